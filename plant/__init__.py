@@ -1,0 +1,1 @@
+"""The simulated site: physics at one-minute steps."""

@@ -1,0 +1,1 @@
+"""Time series and the rules of the outside world."""
