@@ -1,0 +1,157 @@
+"""Forecasts from a signal's own past: persistence, and a day-and-week profile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from signals.forecast.slots import HISTORY, PER_DAY, PER_HOUR, PER_WEEK, SLOT_S, Slots
+from signals.quantities import IRRADIANCE, TEMPERATURE, Quantity
+from signals.series import Array, Times
+
+# Chosen on measured loads, prices and weather; the errors are in docs/forecasts.md.
+HALF_LIFE_DAYS = 14.0
+LEVEL_MEMORY_H = 72.0
+SUN_LEVEL_MEMORY_H = 24.0
+SUN_MEMORY_H = 5.0
+LOW_SUN_W_PER_M2 = 20.0
+ECHO = 1.0
+
+
+class Persistence:
+    """Each time of day repeats its last known value."""
+
+    def __init__(self, slots: Slots, quantity: Quantity) -> None:
+        self._slots = slots
+        self._is_sun = quantity == IRRADIANCE
+
+    def __call__(self, now_s: int, known_s: int, end: int) -> Array:
+        first = known_s // SLOT_S
+        # Two days, since the day of a clock change can lack an hour.
+        past, past_of_week = self._slots.before(first, 2 * PER_DAY)
+        ahead = self._slots.of_week(first, end) % PER_DAY
+        day = np.zeros(PER_DAY)
+        if len(past) < 2 * PER_DAY:
+            # Times of day not yet seen hold the last reading; the sun does so only for an hour.
+            day[ahead[:PER_HOUR] if self._is_sun else slice(None)] = self._slots.latest(known_s)
+        day[past_of_week % PER_DAY] = past
+        return day[ahead]
+
+
+@dataclass(frozen=True)
+class _Fit:
+    week: Array
+    lowest: float
+    highest: float
+    hourly_correlation: float
+    """How much of a deviation from the day's level is left an hour later."""
+    daily_correlation: float
+    """How much of it comes back at the same time next day."""
+    level_correlation: float
+    """How much of a day's mean deviation from the profile is left a day later."""
+
+
+class Profile:
+    """The usual value for the time of day and week, plus recent deviations that fade."""
+
+    def __init__(self, slots: Slots, quantity: Quantity) -> None:
+        self._slots = slots
+        self._is_sun = quantity == IRRADIANCE
+        self._is_weather = quantity in (IRRADIANCE, TEMPERATURE)
+        self._keeps_sign = quantity != TEMPERATURE
+        self._first_day = Persistence(slots, quantity)
+        self._fitted: tuple[int, _Fit] | None = None
+
+    def __call__(self, now_s: int, known_s: int, end: int) -> Array:
+        first = known_s // SLOT_S
+        if first - self._slots.first < PER_DAY:
+            return self._first_day(now_s, known_s, end)
+        fit = self._fit_before(max(first - first % PER_DAY, self._slots.first + PER_DAY))
+        past, past_of_week = self._slots.before(first, PER_DAY)
+        usual_past, usual = fit.week[past_of_week], fit.week[self._slots.of_week(first, end)]
+        ahead = np.arange(end - first)
+        lead_h = (ahead + 1) / PER_HOUR
+        if self._is_sun:
+            return usual * _clearness(past, usual_past, lead_h)
+
+        deviation = past - usual_past
+        level = deviation.sum() / PER_DAY
+        latest = deviation[-1]
+        if known_s % SLOT_S:
+            latest = self._slots.latest(known_s) - usual[0]
+        echo = fit.daily_correlation * (deviation - level)
+        forecast: Array = usual + level * np.exp(lead_h * (np.log(fit.level_correlation) / 24))
+        forecast += echo[ahead % PER_DAY]
+        forecast += (latest - level - echo[0]) * np.exp(lead_h * np.log(fit.hourly_correlation))
+        if self._keeps_sign:
+            # Deviations are added, which must not turn a load into generation.
+            if fit.lowest >= 0:
+                np.maximum(forecast, min(fit.lowest, past.min()), out=forecast)
+            if fit.highest <= 0:
+                np.minimum(forecast, max(fit.highest, past.max()), out=forecast)
+        return forecast
+
+    def _fit_before(self, end: int) -> _Fit:
+        if self._fitted is None or self._fitted[0] != end:
+            past, of_week = self._slots.before(end, HISTORY)
+            week = _learn_week(past, of_week, weekly=not self._is_weather)
+            days = (past - week[of_week])[len(past) % PER_DAY :].reshape(-1, PER_DAY)
+            levels = days.mean(axis=1)
+            swings = (days - levels[:, None]).ravel()
+            fit = _Fit(
+                week,
+                past.min(),
+                past.max(),
+                hourly_correlation=np.clip(
+                    _correlation(swings, PER_HOUR, 0.7, len(days)), 0.05, 0.97
+                ),
+                daily_correlation=ECHO
+                * np.clip(_correlation(swings, PER_DAY, 0.1, len(days)), 0, 0.9),
+                level_correlation=np.clip(_correlation(levels, 1, 0.7, len(days), 20), 0.05, 0.97),
+            )
+            self._fitted = end, fit
+        return self._fitted[1]
+
+
+def _learn_week(past: Array, of_week: Times, weekly: bool) -> Array:
+    """Start from the mean day; weekends, then single days, differ as far as the data prove it."""
+    weights = 0.5 ** (np.arange(len(past))[::-1] / (HALF_LIFE_DAYS * PER_DAY))
+    day, time = np.divmod(np.arange(PER_WEEK), PER_DAY)
+    level = past[-1]
+    week = np.full(PER_WEEK, level + weights @ (past - level) / weights.sum())
+    groupings = [time, time + PER_DAY * (day >= 5), time + PER_DAY * day] if weekly else [time]
+    for groups in groupings:
+        group, rest = groups[of_week], past - week[of_week]
+        totals = np.bincount(group, weights, PER_WEEK)
+        means = np.bincount(group, weights * rest, PER_WEEK) / np.maximum(totals, 1e-12)
+        trust = 1.0 if groups is time else _trust(rest, means[group], weights, group, totals)
+        week += trust * means[groups]
+    return week
+
+
+def _trust(rest: Array, fitted: Array, weights: Array, group: Times, totals: Array) -> float:
+    """The share of the groups' differences that is not chance (James and Stein, 1961)."""
+    extra_groups = np.count_nonzero(totals) - PER_DAY
+    freedom = len(rest) - np.count_nonzero(totals)
+    explained = weights @ fitted**2
+    if extra_groups <= 0 or freedom <= 0 or explained == 0:
+        return 0.0
+    by_chance = weights @ (rest - fitted) ** 2 * extra_groups / freedom
+    return float(max(0.0, 1 - by_chance / explained))
+
+
+def _correlation(series: Array, lag: int, usual: float, days: int, usual_days: float = 3) -> float:
+    """The measured autocorrelation, drawn towards a usual one while the history is short."""
+    power = series @ series
+    if days < 3 or power == 0:
+        return usual
+    measured = series[lag:] @ series[:-lag] / power
+    return float((days * measured + usual_days * usual) / (days + usual_days))
+
+
+def _clearness(past: Array, usual: Array, lead_h: Array) -> Array:
+    """A factor on the usual sunshine. Being a factor, it leaves the nights dark."""
+    floor = LOW_SUN_W_PER_M2
+    day = (past.sum() + floor) / (usual.sum() + floor)
+    now = (past[-1] + floor * day) / (usual[-1] + floor)
+    level = 1 + (day - 1) * np.exp(-lead_h / SUN_LEVEL_MEMORY_H)
+    return np.asarray(level + (now - level) * np.exp(-lead_h / SUN_MEMORY_H))

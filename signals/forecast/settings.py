@@ -1,0 +1,70 @@
+"""The `[forecast]` table of a scenario."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from signals.settings import HOUR_S, MINUTE_S, Settings
+
+Method = Literal["realistic", "perfect", "persistence", "profile", "noisy"]
+ErrorLevel = Literal["sonderborg", "low", "medium", "high"]
+
+
+class ArchiveSource(Settings):
+    """Forecasts of one signal as they were issued, one row for each issue and time forecast."""
+
+    file: str
+    """A table with the columns `time` (the start of the interval forecast), `available_at` (when
+    the forecast could first be used) and the values, in the signal's unit."""
+    column: str | None = None
+    """The column of values. Needed when the file has several."""
+    timezone: str | None = None
+    """The zone of stamps that carry no UTC offset."""
+
+
+class ForecastSettings(Settings):
+    """Details of how `control.forecast` is carried out."""
+
+    methods: dict[str, Method] = Field(default_factory=dict)
+    """Another method for single signals, such as `{ household = "persistence" }`."""
+    archives: dict[str, ArchiveSource] = Field(default_factory=dict)
+    """Your own archived forecasts, by signal."""
+    error_level: ErrorLevel = "sonderborg"
+    """The errors added to true weather: as measured on a Danish weather service's archive, or one
+    of BOPTEST's levels."""
+    relative_error: Annotated[float, Field(ge=0, le=1)] = 0.2
+    """The error that "noisy" adds to loads and unpublished prices at long lead times, as a standard
+    deviation and a share of the value. An assumption."""
+    spot_published_at: str = "13:00"
+    """When the next day's spot prices become known, in Central European time."""
+
+    @field_validator("spot_published_at")
+    @classmethod
+    def _check_time(cls, text: str) -> str:
+        time_of_day_s(text)
+        return text
+
+    @model_validator(mode="after")
+    def _check_one_source_each(self) -> Self:
+        for name in sorted(self.methods.keys() & self.archives.keys()):
+            raise ValueError(f"'{name}' is in both 'methods' and 'archives'. Remove one.")
+        return self
+
+    def resolved(self, folder: Path) -> Self:
+        """With the paths of archives made absolute, relative to `folder`."""
+        archives = {
+            name: source.model_copy(
+                update={"file": str((folder / Path(source.file).expanduser()).resolve())}
+            )
+            for name, source in self.archives.items()
+        }
+        return self.model_copy(update={"archives": archives})
+
+
+def time_of_day_s(text: str) -> int:
+    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text)
+    if match is None:
+        raise ValueError(f"'{text}' is not a time of day. Write it as \"13:00\".")
+    return int(match[1]) * HOUR_S + int(match[2]) * MINUTE_S
