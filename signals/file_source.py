@@ -30,6 +30,8 @@ class DataOptions(Settings):
     """What one euro costs in the file's currency, such as 11.2 for SEK."""
     scale: float | None = None
     """A factor on the values, such as 8 to turn the output of 1 kWp into that of 8 kWp."""
+    offset: float | None = None
+    """Added to the values after `scale`, in the signal's unit: 50 for a frequency's deviation."""
     counter: bool | None = None
     """True for a meter's running total, which is differenced. False for energy per interval."""
     timezone: str | None = None
@@ -44,6 +46,8 @@ class DataOptions(Settings):
     """True if 01/02/2024 is 1 February, false if it is 2 January."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for files in which 1,234 could be read in two ways."""
+    missing: float | None = None
+    """A number that the file writes where it has no value, such as -999."""
     encoding: str | None = None
     """The code page of a file that is not Unicode, such as "cp1250"."""
     sheet: str | None = None
@@ -84,6 +88,10 @@ class FileSource(DataOptions):
         if isinstance(file, list | tuple):
             return [str(one) if isinstance(one, Path) else one for one in file]
         return str(file) if isinstance(file, Path) else file
+
+    @property
+    def patterns(self) -> list[str]:
+        return [self.file] if isinstance(self.file, str) else self.file
 
     def resolved(self, folder: Path) -> Self:
         """A copy whose paths are absolute."""

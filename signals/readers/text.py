@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from signals.errors import InputError
 
@@ -38,12 +39,22 @@ def decode_and_name(data: bytes, encoding: str | None = None) -> tuple[str, str 
             raise InputError(
                 f"the text is not valid {known} ({error}). Save it again as UTF-8, or set encoding."
             ) from None
-        guess = _code_page(data)
-        text = data.decode(guess, errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape")
+        if len(re.findall("[\udc80-\udcff]", text)) <= len(re.findall("[\xa0-\u2fff]", text)):
+            # UTF-8 into which an editor put a few letters of its own code page.
+            guess = "UTF-8 with some cp1252"
+            text = re.sub("[\udc80-\udcff]", _stray_letter, text)
+        else:
+            guess = _code_page(data)
+            text = data.decode(guess, errors="replace")
     if "\r" in text:
         text = re.sub(r"\r+\n?", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a\x00"), guess
+
+
+def _stray_letter(match: re.Match[str]) -> str:
+    return bytes([ord(match[0]) - 0xDC00]).decode("cp1252", errors="replace")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -93,3 +104,10 @@ def plain_text(cell: str) -> str:
     """A name for a CSV cell, which a spreadsheet will show and not run as a formula."""
     text = _CONTROLS.sub(" ", cell)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def choices(names: Iterable[str], most: int = 25) -> str:
+    """Names from a file, quoted, for a message."""
+    quoted = [f"'{printable(name, 80)}'" for name in names]
+    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more

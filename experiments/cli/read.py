@@ -1,0 +1,103 @@
+"""`flexloop read`: shows how a data file is understood."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from signals.errors import InputError
+from signals.file_source import FileSource
+
+
+def read(
+    file: Annotated[
+        list[str], typer.Argument(help="A data file, or several files or patterns of one series.")
+    ],
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column, or a unique part of its name.")
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="For stamps with no offset: Europe/Oslo, UTC or UTC+1."),
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(help="The unit, if the file has none: EUR/MWh, kW, kWh, ...")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows. May be repeated."),
+    ] = None,
+    csv: Annotated[
+        bool, typer.Option("--csv", help="Print time,value: UTC starts, in the file's own unit.")
+    ] = False,
+    day_first: Annotated[
+        bool | None,
+        typer.Option("--day-first/--month-first", help="How to read dates such as 01/02/2024."),
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark: '.' or ','.")
+    ] = None,
+    missing: Annotated[
+        float | None,
+        typer.Option(metavar="NUMBER", help="A number that marks a gap, such as -999."),
+    ] = None,
+    stamp: Annotated[
+        str | None,
+        typer.Option(metavar="start|end", help="Which end of its interval a stamp marks."),
+    ] = None,
+    step: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="The longest time that one row stands for."),
+    ] = None,
+    time_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column with the stamps.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The code page, such as cp1250.")
+    ] = None,
+) -> None:
+    """Show how a data file is understood, and the lines that put it in a scenario."""
+    from signals import preview
+
+    source = _source(
+        where or [],
+        file=file[0] if len(file) == 1 else file,
+        column=column,
+        timezone=timezone,
+        unit=unit,
+        day_first=day_first,
+        decimal=decimal,
+        missing=missing,
+        stamp=stamp,
+        step=step,
+        time_column=time_column,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    seen = preview.look_at(source)
+    if csv:
+        sys.stdout.writelines(preview.csv_text(seen.reading))
+    else:
+        # Not through rich, which would take the brackets in names for markup.
+        charset = sys.stdout.encoding or "utf-8"
+        text = preview.describe(seen, source, unicode="utf" in charset.lower())
+        print(text.encode(charset, "backslashreplace").decode(charset))
+    for note in seen.notes:
+        print(f"Note: {note}.", file=sys.stderr)
+
+
+def _source(filters: list[str], **options: Any) -> FileSource:
+    try:
+        where: dict[str, str] = {}
+        for text in filters:
+            one = FileSource.model_validate({"file": "", "where": text}).where or {}
+            if one.keys() & where.keys():
+                raise InputError(f"--where names '{next(iter(one))}' twice. Choose one value.")
+            where |= one
+        return FileSource.model_validate(options | {"where": where or None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"--{str(first['loc'][0]).replace('_', '-')}: {cause}") from None

@@ -1,0 +1,261 @@
+"""What each publisher's files leave unsaid. All else is found by the general reader.
+
+Patterns are matched against names without case and accents, with spaces for underscores.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from signals.readers import entsoe_xml, epw
+from signals.readers.sheet import Sheet
+from signals.readers.text import folded
+
+
+@dataclass(frozen=True)
+class Publisher:
+    name: str
+    columns: tuple[str, ...] = ()
+    """Each matches a column of the layout."""
+    preamble: str = ""
+    """Found in the rows above the table."""
+    confirm: Callable[[Sheet, str], bool] | None = None
+    """A further test of the sheet and the file's name, for layouts that others use too."""
+    zone: str | Callable[[Sheet], str | None] | None = None
+    """Of stamps with no offset and no zone in their header."""
+    units: dict[str, str | Callable[[Sheet], str | None]] = field(default_factory=dict)
+    """By column. A unit may refer to the pattern's groups."""
+    main: tuple[str, ...] = ()
+    """The columns to take, in order of preference, when the user names none."""
+    aliases: dict[str, str] = field(default_factory=dict)
+    end_stamped: str | Callable[[Sheet], bool] | None = None
+    """Columns that are means or sums over the interval before their stamp."""
+    read_at_end: bool = False
+    """Readings such as temperature were taken at the end of their row's interval."""
+    day_first: bool | None = None
+    decimal: str | None = None
+    floor_s: int = 0
+    """Stamps are rounded down to this."""
+    ordinal_hours: bool = False
+    typical_year: bool = False
+    events: bool = False
+    """A row is written when the value changes, and holds until the next."""
+    counters: bool | None = None
+    """Whether energy is a running total."""
+    caveats: dict[str, str] = field(default_factory=dict)
+    """By column, what the user should be told."""
+
+
+def _below(label: str) -> Callable[[Sheet], str | None]:
+    """Looks up the cell under a label, in a small table above the data."""
+
+    def look_up(sheet: Sheet) -> str | None:
+        rows = [row for row in sheet.preamble if any(row)]
+        for labels, cells in pairwise(rows):
+            for name, cell in zip(labels, cells, strict=False):
+                if folded(name) == label:
+                    return cell
+        return None
+
+    return look_up
+
+
+def _open_meteo_zone(sheet: Sheet) -> str | None:
+    # One offset applies to the whole file, even where it names a zone with summer time.
+    offset = _below("utc offset seconds")(sheet) or ""
+    if not re.fullmatch(r"-?\d{1,5}", offset):
+        return None
+    hours, minutes = divmod(abs(int(offset)) // 60, 60)
+    return f"UTC{'-' if int(offset) < 0 else '+'}{hours:02}:{minutes:02}" if int(offset) else "UTC"
+
+
+def _unit_in_title(sheet: Sheet) -> str | None:
+    match = re.search(r"(?i)\b[a-z]{3}/MWh", " ".join(" ".join(row) for row in sheet.preamble))
+    return match[0] if match else None
+
+
+def _is_smhi_mean(sheet: Sheet) -> bool:
+    description = folded(_below("beskrivning")(sheet) or "")
+    return re.search(r"(medel\w*|summa) 1 timme", description) is not None
+
+
+def _is_fingrid_frequency(sheet: Sheet, file_name: str) -> bool:
+    columns = {folded(name): cells[:50].to_pylist() for name, cells in sheet.columns.items()}
+    near_50 = sum(re.match(r"(49|50)([.,]|$)", cell) is not None for cell in columns["value"])
+    tenths = {m[1] for cell in columns["time"] if (m := re.search(r":\d\d[.,](\d)\d*$", cell))}
+    is_ten_hertz = len(tenths) >= 5 and 2 * near_50 > len(columns["value"])
+    return is_ten_hertz or "taajuusdata" in file_name.lower()
+
+
+_CET = "Europe/Berlin"
+_PVGIS_UNITS: dict[str, str | Callable[[Sheet], str | None]] = {
+    "t2m": "°C", "p": "W", r"(g[bdr]?|ir)\([hin]\)": "W/m²", "rh": "%", "ws10m": "m/s", "sp": "Pa",
+}  # fmt: skip
+_SMHI_VALUE = r"(?!kvalitet|tid|datum).*"
+_FMI_MEANS = r".*(keski|medel|mean|average|ylin|alin|maxim|minim|maara|amount|mangd).*"
+
+PUBLISHERS = (
+    Publisher("ENTSO-E (XML)", preamble=folded(entsoe_xml.MARK), main=(r"price\.amount.*",)),
+    Publisher("ENTSO-E", (r"mtu\b.*",), main=("day-ahead price.*",), day_first=True, decimal="."),
+    Publisher(
+        "Nord Pool (data portal)",
+        (r"delivery start.*", r"delivery end.*"),
+        zone=_CET,
+        units={r".*price.*\((\w{3})\)": r"\1/MWh"},
+        decimal=".",
+    ),
+    Publisher(
+        "Nord Pool (Elspot)",
+        ("hours",),
+        preamble=r"elspot|prices in \w{3}/mwh",
+        zone=_CET,
+        units={".*": _unit_in_title},
+        day_first=True,
+        decimal=",",
+    ),
+    Publisher(
+        "Svenska kraftnät, Mimer",
+        ("datum|period|date", r"(fcr-[nd]|[am]frr|ffr).*(pris|price) \(.*"),
+        zone="Europe/Stockholm",
+        units={r"total.*|(se\d|dk2) fcr.*": "MW"},
+        decimal=",",
+        floor_s=900,  # The second 02:00 of autumn is stamped 02:01.
+    ),
+    Publisher(
+        "Fingrid (10 Hz frequency)",
+        ("time", "value"),
+        confirm=_is_fingrid_frequency,
+        zone="Europe/Helsinki",
+        units={"value": "Hz"},
+        decimal=".",
+        caveats={"value": "read as Fingrid's history, in Finnish time unless timezone is set"},
+    ),
+    Publisher(
+        "Fingrid",
+        ("starttime|start time utc|alkuaika utc", "endtime|end time utc|(loppu|lopetus)aika utc"),
+        decimal=".",
+    ),
+    Publisher(
+        "Energinet",
+        ("(hour|time|minutes\\d+)(utc|dk)", "pricearea"),
+        zone="Europe/Copenhagen",
+        units={
+            r"(?:spot|dayahead|imbalance|balancingpower)price\w*(eur|dkk)": r"\1/MWh",
+            "co2emission": "g/kWh",
+        },
+        main=("(spot|dayahead)priceeur",),
+        decimal=",",
+    ),
+    Publisher("eSett", ("date/time.*", "mba"), decimal=","),
+    Publisher(
+        "SMARD",
+        (
+            "datum von|start date|datum|date",
+            r".*\] ?(originalauflosungen|berechnete auflosungen|(original|calculated) resolutions)",
+        ),
+        zone=_CET,
+    ),
+    Publisher(
+        "GME",
+        (r"dat[ae]\b.*", r"(ora|hour)\b.*", r"pun\b.*|[c]?nord?|csud|sici"),
+        zone="Europe/Rome",
+        units={".*": "EUR/MWh"},
+        day_first=True,
+        decimal=",",
+        ordinal_hours=True,
+    ),
+    Publisher(
+        "EnergyPlus weather (EPW)",
+        preamble=folded(epw.MARK),
+        main=("dry-bulb.*", "global.*"),
+        aliases=epw.ALIASES,
+        read_at_end=True,
+        typical_year=True,
+    ),
+    Publisher(
+        "PVGIS (typical year)",
+        (r"time ?\(utc\)", r"t2m|g\(h\)"),
+        units=_PVGIS_UNITS,
+        main=("t2m", r"g\(h\)"),
+        decimal=".",
+        floor_s=3600,
+        typical_year=True,
+    ),
+    Publisher(
+        "PVGIS (hourly)",
+        ("time", "h sun"),
+        zone="UTC",
+        units=_PVGIS_UNITS,
+        main=("p", "t2m"),
+        decimal=".",
+        floor_s=3600,
+        caveats={r"g.?\(i\)": "this is irradiance on the module's plane, not on the horizontal"},
+    ),
+    Publisher(
+        "Open-Meteo",
+        ("time.*",),
+        preamble="utc offset seconds",
+        zone=_open_meteo_zone,
+        main=("temperature 2m.*", r"shortwave radiation \(.*"),
+        end_stamped=r"(?!.*(instant|sum))(.*(radiation|irradiance)|rain|snowfall|precipitation).*",
+        decimal=".",
+    ),
+    Publisher(
+        "FMI",
+        ("havaintoasema|observation station|observationsstation", "vuosi|year|ar"),
+        zone="Europe/Helsinki",
+        main=("(ilman |air |luft)?(lampotila|temperatur).*", "(kokonaissateily|global).*"),
+        end_stamped=_FMI_MEANS,
+        decimal=".",
+        caveats={_FMI_MEANS: "the stamps of FMI's means are read as ends unless stamp is set"},
+    ),
+    Publisher(
+        "SMHI",
+        (r".*tid \(utc\)", "kvalitet"),
+        units={_SMHI_VALUE: _below("enhet")},
+        end_stamped=_is_smhi_mean,
+        decimal=".",
+    ),
+    Publisher(
+        "Home Assistant",
+        ("entity id", "state", "last (changed|updated)"),
+        main=("state",),
+        decimal=".",
+        events=True,
+        counters=True,
+    ),
+    Publisher(
+        "Fingrid Datahub",
+        (
+            "alkuaika|start time|starttid",
+            "maara|quantity|mangd",
+            "resoluutio|resolution|upplosning",
+        ),
+        main=("maara|quantity|mangd",),
+        decimal=",",
+        counters=False,
+    ),
+    Publisher(
+        "Elhub",
+        ("fra", "til", r"volum|kwh \d+ .*"),
+        zone="Europe/Oslo",
+        units={r"kwh \d+ .*": "kWh"},
+        decimal=",",
+        counters=False,
+    ),
+)
+UNKNOWN = Publisher("not recognised: read as a general table")
+
+
+def recognise(sheet: Sheet, file_name: str) -> Publisher:
+    names = [folded(name) for name in sheet.columns]
+    preamble = folded(" ".join(" ".join(row) for row in sheet.preamble))
+    for publisher in PUBLISHERS:
+        if (
+            all(any(re.fullmatch(one, name) for name in names) for one in publisher.columns)
+            and re.search(publisher.preamble, preamble)
+            and (publisher.confirm is None or publisher.confirm(sheet, file_name))
+        ):
+            return publisher
+    return UNKNOWN

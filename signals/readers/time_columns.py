@@ -1,0 +1,229 @@
+"""Finds the columns that tell the time, and joins them into one clock reading for each row."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from signals.errors import InputError
+from signals.readers import stamps
+from signals.readers.clocks import zone_in_header
+from signals.readers.publishers import Publisher
+from signals.readers.sheet import Sheet
+from signals.readers.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Cells, Micros, Stamps
+from signals.readers.text import choices, folded
+from signals.series import Array
+
+_END = r"\b(end|to|until|bis|ende|till?|slut\w*|lop(pu|etus)\w*|fine|fin)\b|end(time|date|ing)"
+_BOOKKEEPING = r"regist|publi|availab|creat|updated|issued|modified|representativ|intraday|export"
+_TIME = r"time|date|datum|zeit|\btid|aika|epoch|unix|\b(ts|dato|data)\b"
+_PARTS = {
+    "year": "year|yyyy|yr|vuosi|ar|jahr|anno|annee|jaar",
+    "month": "month|mo|kuukausi|kk|manad|maned|monat|mese|mois|maand",
+    "day": "day|dy|paiva|pv|dag|tag|giorno|jour",
+    "hour": "hours?|hr|he|ora|stunde|timme|time|tunti|heure|uur|hora|klo|tid|aika|uhrzeit",
+    "minute": "minutes?|minut[oi]?|minuutti",
+    "second": "seconds?|sekunde?",
+    "period": "periodo?|settlement period|quarter|ptu|isp",
+}
+_EXCEL_EPOCH_DAYS = 25_569
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    stamps: Stamps
+    """For numbered hours and periods, the midnight before them."""
+    main: tuple[str, ...]
+    """The columns that the stamps come from."""
+    others: tuple[str, ...]
+    """Other columns of dates and times, which are not values either."""
+    after_midnight_us: Micros | None = None
+    """Time that has really passed, for hours numbered 1 to 23, 24 or 25."""
+    marks_end: bool = False
+
+
+def find(
+    sheet: Sheet, publisher: Publisher, chosen: str | None, day_first: bool | None
+) -> TimeColumns | None:
+    samples = {name: sheet.sample(name, 20) for name in sheet.columns}
+
+    def mostly(test: Callable[[str], bool]) -> list[str]:
+        return [name for name, cells in samples.items() if 2 * sum(map(test, cells)) > len(cells)]
+
+    def parse(cells: Cells) -> Stamps:
+        return stamps.parse(cells, day_first, publisher.day_first)
+
+    dates, clocks = mostly(stamps.looks_like_date), mostly(stamps.looks_like_clock)
+    # Eight digits may as well be a meter's reading, unless nothing else is a date.
+    dates = [
+        n for n in dates if not samples[n][0].isdigit() or re.search(_TIME, folded(n))
+    ] or dates
+    numeric = mostly(lambda cell: re.fullmatch(r"\d+([.,]\d+)?", cell) is not None)
+    parts = {
+        part: name
+        for part, pattern in _PARTS.items()
+        for name in reversed(numeric)
+        if re.fullmatch(rf"({pattern})( ?[/(\[].*| ending)?", folded(name))
+    }
+    others = (*dates, *clocks, *parts.values())
+    serials = [
+        n for n in numeric if n not in dates and _serial_us(n, _numbers(pa.array(samples[n])))
+    ]
+    if chosen is not None and chosen not in (*dates, *serials):
+        raise InputError(f"time_column '{chosen}' holds no dates. {_offer([*dates, *serials])}")
+    if not dates and {"year", "month", "day"} <= parts.keys():
+        main = [parts["year"], parts["month"], parts["day"]]
+        cells = pc.binary_join_element_wise(*(sheet.columns[name] for name in main), "-")
+    elif dates or serials:
+        main = [chosen or _start_column(dates or serials, samples)]
+        cells = sheet.columns[main[0]]
+        others = (*others, *serials)
+    else:
+        return None
+    if main[0] in serials:
+        found = _from_serials(main[0], _numbers(cells))
+        if (found.wall_us[found.wall_us != NONE] % DAY).any() or not (clocks or "hour" in parts):
+            return TimeColumns(found, tuple(main), others, marks_end=_is_end(main[0]))
+        days = np.datetime_as_string(found.wall_us.view("M8[us]"), "D")
+        cells = pa.array(days.tolist(), pa.string())
+    if clocks or {"hour", "period"} & parts.keys():
+        # A spreadsheet stores a date as its midnight.
+        days_only = pc.replace_substring_regex(cells, r"[ T]00:00(:00(\.0+)?)?$", "")
+        if not pc.any(pc.match_substring_regex(days_only, r"\d:\d")).as_py():
+            return _with_time_of_day(
+                sheet, days_only, main, others, clocks, parts, publisher, parse
+            )
+    found = parse(cells)
+    ends = [name for name in dates if _is_end(name) and name not in main]
+    if ends and not _is_end(main[0]):
+        end = min(ends, key=lambda name: zone_in_header(name) != zone_in_header(main[0]))
+        ended = parse(sheet.columns[end])
+        if (ended.offset_us != NONE).all() and (found.offset_us != NONE).all():
+            ended = replace(ended, wall_us=ended.wall_us - ended.offset_us + found.offset_us)
+        found = replace(found, end_wall_us=ended.wall_us)
+    return TimeColumns(found, tuple(main), others, marks_end=_is_end(main[0]))
+
+
+def _with_time_of_day(
+    sheet: Sheet,
+    days: Cells,
+    main: list[str],
+    others: tuple[str, ...],
+    clocks: list[str],
+    parts: dict[str, str],
+    publisher: Publisher,
+    parse: Callable[[Cells], Stamps],
+) -> TimeColumns:
+    # People write the date on a day's first row only.
+    days = pc.fill_null(pc.fill_null_forward(pc.if_else(pc.equal(days, ""), None, days)), "")
+    if clocks:
+        name = _start_column(clocks, {})
+        clock = pc.replace_substring_regex(
+            sheet.columns[name], r"^(\d\d?(?:[:.]\d\d)?)[\s\x{a0}]*[-–][\s\x{a0}]*", r"\1 - "
+        )
+        joined = pc.binary_join_element_wise(days, clock, " ")
+        found = parse(pc.if_else(pc.equal(clock, ""), "", joined))
+        return TimeColumns(found, (*main, name), others, marks_end=_is_end(name))
+    found = parse(days)
+    dated = found.wall_us != NONE
+    fields: dict[str, Array] = {
+        part: np.where(dated, _numbers(sheet.columns[parts[part]]), np.nan)
+        for part in ("hour", "minute", "second", "period")
+        if part in parts
+    }
+    known = np.isfinite(sum(fields.values()))
+    if not known.any():
+        raise InputError(f"no row has both a date in '{main[0]}' and a time of day.")
+    fields = {part: np.where(known, values, values[known][0]) for part, values in fields.items()}
+    main = [*main, *(parts[part] for part in fields)]
+    elapsed_us, is_ordinal = _time_of_day(fields, publisher.ordinal_hours, main[-1])
+    midnight = replace(found, wall_us=np.where(known, found.wall_us, NONE))
+    if is_ordinal:
+        return TimeColumns(midnight, tuple(main), others, elapsed_us)
+    wall_us = np.where(known, midnight.wall_us + elapsed_us, NONE)
+    return TimeColumns(replace(found, wall_us=wall_us), tuple(main), others)
+
+
+def _time_of_day(fields: dict[str, Array], is_ordinal: bool, name: str) -> tuple[Micros, bool]:
+    hours, periods = fields.get("hour"), fields.get("period")
+    if periods is not None and (hours is None or periods.max() > 4):
+        if hours is not None and is_ordinal:
+            per_hour = int(np.ceil(periods / np.maximum(hours, 1)).max())
+        else:
+            per_hour = next((n for n in (1, 2, 4) if 23 * n <= periods.max() <= 25 * n), 0)
+        if not per_hour or periods.min() < 1:
+            raise InputError(f"'{name}' does not number whole days' hours or quarters from 1.")
+        return np.round((periods - 1) * HOUR / per_hour).astype(np.int64), True
+    assert hours is not None
+    rest = fields.get("minute", 0) * MINUTE + fields.get("second", 0) * SECOND
+    rest = rest if periods is None else rest + (periods - 1) * 15 * MINUTE
+    if hours.max() > 25 or (hours.min() == 0 and hours.max() > 24):
+        raise InputError(f"'{name}' goes up to {hours.max():g}, so it is not the hour of the day.")
+    is_ordinal = hours.min() >= 1 and (is_ordinal or hours.max() >= 24)
+    if not is_ordinal and hours.min() >= 1 and "minute" not in fields:
+        raise InputError(
+            f"'{name}' has neither 0 nor 24, so hour 1 could start at 00:00 or at 01:00. "
+            "Give a whole day, or write the hours as 01:00."
+        )
+    return np.round((hours - is_ordinal) * HOUR + rest).astype(np.int64), bool(is_ordinal)
+
+
+def _is_end(name: str) -> bool:
+    return re.search(_END, folded(name)) is not None
+
+
+def _start_column(names: list[str], samples: dict[str, list[str]]) -> str:
+    def has_offset(name: str) -> bool:
+        cells = samples.get(name, [""])
+        return re.search(r"(?i)(z|:\d\d[+-]\d\d:?\d\d)$", cells[0]) is not None
+
+    preferences: tuple[Callable[[str], object], ...] = (
+        lambda name: not re.search(_BOOKKEEPING, folded(name)),
+        lambda name: not _is_end(name),
+        lambda name: ":" in "".join(samples.get(name, [])),
+        lambda name: zone_in_header(name) == "UTC",
+        has_offset,
+        lambda name: re.fullmatch(r"time(stamp)?|start.*|mtu.*", folded(name)),
+    )
+    for preferred in preferences:
+        names = [name for name in names if preferred(name)] or names
+    if len(names) > 1:
+        raise InputError(f"more than one column could be the time. {_offer(names)}")
+    return names[0]
+
+
+def _offer(names: list[str]) -> str:
+    return f"Set time_column (--time-column) to one of {choices(names)}." if names else ""
+
+
+def _numbers(cells: Cells) -> Array:
+    cells = cells.cast(pa.string())
+    plain = pc.if_else(pc.match_substring_regex(cells, r"^\d{1,19}([.,]\d+)?$"), cells, None)
+    floats = pc.replace_substring(plain, ",", ".").cast(pa.float64())
+    return np.asarray(floats.to_numpy(zero_copy_only=False))
+
+
+def _serial_us(name: str, values: Array) -> int | None:
+    """The length of one unit, if the column counts spreadsheet days or Unix time."""
+    if not re.search(rf"{_TIME}|^(start|end|from|to|fra|til|hour ?utc|period)\b", folded(name)):
+        return None
+    if "elapsed" in folded(name) or not np.isfinite(values).any():
+        return None
+    low, middle = np.nanmin(values), np.nanmedian(values)
+    if low > 20_000 and middle < 75_000 and not re.search(r"\b(s|ms|sec\w*|min)\b", folded(name)):
+        return DAY
+    return next((us for us in (SECOND, 1000, 1) if low * us > 3e14 and middle * us < 5e15), None)
+
+
+def _from_serials(name: str, values: Array) -> Stamps:
+    unit_us = _serial_us(name, values) or SECOND
+    if unit_us == DAY:
+        # Spreadsheets save five decimals or so, which is good to half a second.
+        wall = np.round((values - _EXCEL_EPOCH_DAYS) * DAY / SECOND) * SECOND
+    else:
+        wall = np.round(values * unit_us)
+    wall_us = np.where(np.abs(wall) < 1e16, wall, NONE).astype(np.int64)
+    return Stamps(wall_us, np.full(len(wall_us), NONE if unit_us == DAY else 0))
