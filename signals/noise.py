@@ -20,9 +20,11 @@ class Mode(NamedTuple):
     """In samples, up to about 500."""
     cycles: float = 0.0
     """Per sample."""
+    smoothness: float = 0.0
+    """1 adds the factor `1 + lag / memory` (Matérn 3/2), which takes out the jitter."""
 
     def correlation(self, lags: Array) -> Array:
-        wave = np.cos(2 * np.pi * self.cycles * lags)
+        wave = np.cos(2 * np.pi * self.cycles * lags) * (1 + self.smoothness * lags / self.memory)
         return np.asarray(self.weight * np.exp(-lags / self.memory) * wave)
 
 

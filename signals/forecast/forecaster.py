@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from signals.errors import InputError, suggest
+from signals.forecast.archive import Archive
+from signals.forecast.choice import WEATHER, choose_methods
 from signals.forecast.learned import Persistence, Profile
 from signals.forecast.noisy import Noisy
 from signals.forecast.publication import SETTLED_AFTERWARDS, known_until
 from signals.forecast.settings import ForecastSettings, Method
 from signals.forecast.slots import SLOT_S, Predictor, Slots, step_means
-from signals.quantities import IRRADIANCE, TEMPERATURE, Quantity
+from signals.quantities import Quantity
 from signals.series import Array, Signal, Times, grid_s
-
-_WEATHER = (TEMPERATURE, IRRADIANCE)
+from signals.settings import DAY_S
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class _Channel:
     known_until: Callable[[int], int]
     predictor: Predictor | None
     """None for perfect foresight."""
+    above_spot: bool = False
+    """The signal here is the difference from spot, whose forecast is to be added."""
 
     def issue(self, edges_s: Times) -> Array:
         now_s, end_s = int(edges_s[0]), int(edges_s[-1])
@@ -44,7 +46,11 @@ class _Channel:
 
 
 class Forecaster:
-    """Issues forecasts. Each is a pure function of its arguments, whatever was asked before."""
+    """Issues forecasts. Each is a pure function of its arguments, whatever was asked before.
+
+    `period_s`, the run's start and end, changes no forecast. It lets `notes` speak of short
+    histories and of archives that do not cover the run.
+    """
 
     def __init__(
         self,
@@ -54,25 +60,66 @@ class Forecaster:
         settings: ForecastSettings,
         timezone: str,
         seed: int,
+        period_s: tuple[int, int] | None = None,
     ) -> None:
-        self.notes: tuple[str, ...] = ()
-        self._channels = {}
+        methods, notes = choose_methods({n: quantities[n] for n in signals}, method, settings)
+        self._channels: dict[str, _Channel] = {}
         for name, signal in signals.items():
-            quantity = quantities[name]
-            chosen = method if method == "perfect" else settings.methods.get(name, method)
-            if chosen == "realistic":
-                chosen = "noisy" if quantity in _WEATHER else "profile"
-            slots = Slots(signal, "UTC" if quantity in _WEATHER else timezone)
+            quantity, chosen = quantities[name], methods[name]
+            afterwards = name in SETTLED_AFTERWARDS
+            above_spot = afterwards and "spot" in signals and chosen not in ("perfect", "archive")
+            if above_spot:
+                signal = _difference(signal, signals["spot"])
+            # The weather knows nothing of daylight saving.
+            slots = Slots(signal, "UTC" if quantity in WEATHER else timezone, not afterwards)
             predictor: Predictor | None = None
             if chosen == "noisy":
                 predictor = Noisy(name, slots, quantity, settings, seed)
-            elif chosen != "perfect":
-                predictor = (Profile if chosen == "profile" else Persistence)(slots, quantity)
-            self._channels[name] = _Channel(
-                signal, known_until(name, quantity, settings), predictor
-            )
+            elif chosen == "persistence":
+                predictor = Persistence(slots, quantity)
+            elif chosen == "profile":
+                predictor = Profile(slots, quantity)
+            elif chosen == "archive":
+                from signals.forecast.archive_file import read_archive  # Slow to import.
+
+                issues, reading_notes = read_archive(name, settings.archives[name], quantity)
+                predictor = Archive(issues, Profile(slots, quantity))
+                notes += reading_notes + predictor.check(name, signal, quantity, period_s)
+            known = known_until(name, quantity, settings)
+            self._channels[name] = _Channel(signal, known, predictor, above_spot)
+        if period_s is not None:
+            learners = [n for n in signals if methods[n] in ("persistence", "profile")]
+            notes += _short_histories({n: self._channels[n] for n in learners}, period_s[0])
+        self.notes: tuple[str, ...] = tuple(notes)
 
     def issue(self, now_s: int, step_s: int, count: int) -> dict[str, Array]:
         """For each signal, the forecast mean over each of `count` steps from now."""
+        if step_s < 1 or count < 1:
+            raise ValueError("a forecast needs at least one step, of at least a second")
         edges_s = grid_s(now_s, step_s, count + 1)
-        return {name: channel.issue(edges_s) for name, channel in self._channels.items()}
+        forecasts = {name: channel.issue(edges_s) for name, channel in self._channels.items()}
+        for name, channel in self._channels.items():
+            if channel.above_spot:
+                forecasts[name] += forecasts["spot"]
+        return forecasts
+
+
+def _difference(price: Signal, spot: Signal) -> Signal:
+    edges_s = np.union1d(price.edges_s, spot.edges_s)
+    # History counts only from when there are both.
+    edges_s = edges_s[
+        min(edges_s.searchsorted(max(price.start_s, spot.start_s)), len(edges_s) - 2) :
+    ]
+    return Signal(edges_s, price.at(edges_s[:-1]) - spot.at(edges_s[:-1]))
+
+
+def _short_histories(channels: Mapping[str, _Channel], start_s: int) -> list[str]:
+    short = [
+        n for n, c in channels.items() if c.known_until(start_s) - c.signal.start_s < 7 * DAY_S
+    ]
+    if not short:
+        return []
+    return [
+        f"There is less than a week of data before the run for {', '.join(short)}, so the first "
+        "days' forecasts have little to learn from. Give up to 28 days of earlier data."
+    ]

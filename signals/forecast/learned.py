@@ -8,13 +8,11 @@ from signals.forecast.slots import HISTORY, PER_DAY, PER_HOUR, PER_WEEK, SLOT_S,
 from signals.quantities import IRRADIANCE, TEMPERATURE, Quantity
 from signals.series import Array, Times
 
-# Chosen on measured loads, prices and weather; the errors are in docs/forecasts.md.
-HALF_LIFE_DAYS = 14.0
-LEVEL_MEMORY_H = 72.0
-SUN_LEVEL_MEMORY_H = 24.0
-SUN_MEMORY_H = 5.0
-LOW_SUN_W_PER_M2 = 20.0
-ECHO = 1.0
+# Chosen on measured loads, prices and weather. The errors depend little on them.
+_HALF_LIFE_DAYS = 10.0
+_SUN_LEVEL_MEMORY_H = 18.0
+_SUN_MEMORY_H = 5.0
+_LOW_SUN_W_PER_M2 = 20.0
 
 
 class Persistence:
@@ -71,7 +69,8 @@ class Profile:
         ahead = np.arange(end - first)
         lead_h = (ahead + 1) / PER_HOUR
         if self._is_sun:
-            return usual * _clearness(past, usual_past, lead_h)
+            clearness = _clearness(np.maximum(past, 0), np.maximum(usual_past, 0), lead_h)
+            return np.maximum(np.minimum(usual * clearness, max(fit.highest, past.max())), 0)
 
         deviation = past - usual_past
         level = deviation.sum() / PER_DAY
@@ -97,31 +96,23 @@ class Profile:
             days = (past - week[of_week])[len(past) % PER_DAY :].reshape(-1, PER_DAY)
             levels = days.mean(axis=1)
             swings = (days - levels[:, None]).ravel()
-            fit = _Fit(
-                week,
-                past.min(),
-                past.max(),
-                hourly_correlation=np.clip(
-                    _correlation(swings, PER_HOUR, 0.7, len(days)), 0.05, 0.97
-                ),
-                daily_correlation=ECHO
-                * np.clip(_correlation(swings, PER_DAY, 0.1, len(days)), 0, 0.9),
-                level_correlation=np.clip(_correlation(levels, 1, 0.7, len(days), 20), 0.05, 0.97),
-            )
-            self._fitted = end, fit
+            hourly = _correlation(swings, PER_HOUR, len(days), usual=0.7, usual_days=3)
+            daily = _correlation(swings, PER_DAY, len(days), usual=0.1, usual_days=3)
+            of_levels = _correlation(levels, 1, len(days), usual=0.7, usual_days=20)
+            self._fitted = end, _Fit(week, past.min(), past.max(), hourly, daily, of_levels)
         return self._fitted[1]
 
 
 def _learn_week(past: Array, of_week: Times, weekly: bool) -> Array:
     """Start from the mean day; weekends, then single days, differ as far as the data prove it."""
-    weights = 0.5 ** (np.arange(len(past))[::-1] / (HALF_LIFE_DAYS * PER_DAY))
+    weights = 0.5 ** (np.arange(len(past))[::-1] / (_HALF_LIFE_DAYS * PER_DAY))
     day, time = np.divmod(np.arange(PER_WEEK), PER_DAY)
-    level = past[-1]
-    week = np.full(PER_WEEK, level + weights @ (past - level) / weights.sum())
+    # The level fills an hour that a clock change skipped. Weather has none, and needs exact zeros.
+    week = np.full(PER_WEEK, past.mean() if weekly else 0.0)
     groupings = [time, time + PER_DAY * (day >= 5), time + PER_DAY * day] if weekly else [time]
     for groups in groupings:
         group, rest = groups[of_week], past - week[of_week]
-        totals = np.bincount(group, weights, PER_WEEK)
+        totals = np.bincount(group, weights, PER_WEEK).astype(np.float64)
         means = np.bincount(group, weights * rest, PER_WEEK) / np.maximum(totals, 1e-12)
         trust = 1.0 if groups is time else _trust(rest, means[group], weights, group, totals)
         week += trust * means[groups]
@@ -136,22 +127,22 @@ def _trust(rest: Array, fitted: Array, weights: Array, group: Times, totals: Arr
     if extra_groups <= 0 or freedom <= 0 or explained == 0:
         return 0.0
     by_chance = weights @ (rest - fitted) ** 2 * extra_groups / freedom
-    return float(max(0.0, 1 - by_chance / explained))
+    return max(0.0, float(1 - by_chance / explained))
 
 
-def _correlation(series: Array, lag: int, usual: float, days: int, usual_days: float = 3) -> float:
+def _correlation(series: Array, lag: int, days: int, usual: float, usual_days: float) -> float:
     """The measured autocorrelation, drawn towards a usual one while the history is short."""
     power = series @ series
     if days < 3 or power == 0:
         return usual
     measured = series[lag:] @ series[:-lag] / power
-    return float((days * measured + usual_days * usual) / (days + usual_days))
+    return float(np.clip((days * measured + usual_days * usual) / (days + usual_days), 0.01, 0.97))
 
 
 def _clearness(past: Array, usual: Array, lead_h: Array) -> Array:
     """A factor on the usual sunshine. Being a factor, it leaves the nights dark."""
-    floor = LOW_SUN_W_PER_M2
+    floor = _LOW_SUN_W_PER_M2
     day = (past.sum() + floor) / (usual.sum() + floor)
     now = (past[-1] + floor * day) / (usual[-1] + floor)
-    level = 1 + (day - 1) * np.exp(-lead_h / SUN_LEVEL_MEMORY_H)
-    return np.asarray(level + (now - level) * np.exp(-lead_h / SUN_MEMORY_H))
+    level = 1 + (day - 1) * np.exp(-lead_h / _SUN_LEVEL_MEMORY_H)
+    return np.asarray(level + (now - level) * np.exp(-lead_h / _SUN_MEMORY_H))

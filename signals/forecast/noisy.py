@@ -8,7 +8,7 @@ import numpy as np
 from signals.forecast.settings import ErrorLevel, ForecastSettings
 from signals.forecast.slots import PER_HOUR, SLOT_S, Slots
 from signals.noise import Mode, Noise
-from signals.quantities import ENERGY_PRICE, IRRADIANCE, TEMPERATURE, Quantity
+from signals.quantities import IRRADIANCE, TEMPERATURE, Quantity
 from signals.series import Array
 from signals.settings import HOUR_S
 
@@ -52,13 +52,13 @@ def _boptest_sun(ag0: float, bg0: float, phi: float, ag: float, bg: float) -> Er
 # Sønderborg: measured on DMI's forecasts for the winter of 2010-11 (DTU's onlineforecast data).
 # The others: Zheng, Zabala, Febres, Blum and Wang (2025), doi 10.1080/19401493.2025.2453537.
 TEMPERATURE_ERRORS_K: dict[ErrorLevel, Errors] = {
-    "sonderborg": Errors(1.08, 1.6, 60.0, 10.0, 0.42, 0.42),
+    "sonderborg": Errors(1.12, 1.6, 60.0, 8.0, 0.42, 0.42),
     "low": _boptest_temperature(0, 0.6, 0.92, 0.4, 0),
     "medium": _boptest_temperature(0.15, 1.2, 0.93, 0.6, 0),
     "high": _boptest_temperature(-0.58, 1.5, 0.95, 0.7, -0.015),
 }
 SUN_ERRORS_W_PER_M2: dict[ErrorLevel, Errors] = {
-    "sonderborg": Errors(115.0, 130.0, 24.0, 6.0),
+    "sonderborg": Errors(140.0, 155.0, 24.0, 6.0),
     "low": _boptest_sun(4.44, 57.42, 0.62, 1.86, 45.64),
     "medium": _boptest_sun(15.02, 122.6, 0.63, 4.44, 91.97),
     "high": _boptest_sun(32.09, 119.94, 0.67, 10.63, 87.44),
@@ -89,8 +89,6 @@ class Noisy:
             truth = np.maximum(truth, 0)
             highest = np.minimum(2 * truth, np.maximum(truth, _BRIGHTEST_W_PER_M2))
             return np.minimum(np.maximum(truth + error, self._errors.least_share * truth), highest)
-        if self._quantity == ENERGY_PRICE:
-            return truth + error * np.abs(truth)
         return truth * np.maximum(1 + error, 0)
 
     def _error(self, now_s: int, first: int, end: int) -> Array:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from signals.settings import HOUR_S, MINUTE_S, Settings
+from signals.settings import HOUR_S, MINUTE_S, Positive, Settings
 
 Method = Literal["realistic", "perfect", "persistence", "profile", "noisy"]
 ErrorLevel = Literal["sonderborg", "low", "medium", "high"]
@@ -17,9 +17,13 @@ class ArchiveSource(Settings):
 
     file: str
     """A table with the columns `time` (the start of the interval forecast), `available_at` (when
-    the forecast could first be used) and the values, in the signal's unit."""
+    the forecast could first be used) and the values."""
     column: str | None = None
     """The column of values. Needed when the file has several."""
+    unit: str | None = None
+    """The unit of the values, where the header does not give it."""
+    currency_per_eur: Positive | None = None
+    """What one euro costs in the file's currency."""
     timezone: str | None = None
     """The zone of stamps that carry no UTC offset."""
 

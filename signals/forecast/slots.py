@@ -28,10 +28,11 @@ class Predictor(Protocol):
 class Slots:
     """A signal's slot means and the clock's slots of the week, kept for the weeks around now."""
 
-    def __init__(self, signal: Signal, timezone: str) -> None:
+    def __init__(self, signal: Signal, timezone: str, measurable: bool = True) -> None:
         self.signal = signal
         self.first = -(-signal.start_s // SLOT_S)
         self._timezone = timezone
+        self._measurable = measurable
         self._window: int | None = None
         self._origin = 0
         self._means = np.empty(0)
@@ -59,6 +60,8 @@ class Slots:
 
     def latest(self, known_s: int) -> float:
         """The last reading. An interval that starts just now counts only if there is no other."""
+        if known_s <= self.signal.start_s and not self._measurable:
+            return 0.0
         time_s = known_s if self.signal.instant else known_s - 1
         return float(self.signal.at(np.array([time_s]))[0])
 

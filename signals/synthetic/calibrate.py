@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from signals.series import Array, Times
-from signals.settings import HOUR_S, MINUTE_S
 from signals.synthetic import generators
 from signals.synthetic.fitting import fit
 from signals.synthetic.pattern import PATTERNS_FILE, PATTERNS_FORMAT, Pattern
@@ -26,7 +25,7 @@ def measure(folder: Path) -> Iterator[tuple[str, Pattern]]:
     yield from _prices(folder)
     yield from _loads(folder)
     hz = _read(folder / "frequency_3min_2023.csv.gz", "min")["frequency_hz"]
-    yield "nordic/frequency", fit(_values(hz), _times_s(hz), MINUTE_S, 1, 0, 1)
+    yield "nordic/frequency", fit(_values(hz), _times_s(hz), 1, 0, 1)
 
 
 def _weather(folder: Path) -> Iterator[tuple[str, Pattern]]:
@@ -37,12 +36,12 @@ def _weather(folder: Path) -> Iterator[tuple[str, Pattern]]:
         table = _read(folder / f"weather_{site}_{years}.csv")
         times_s = _times_s(table["t_out_c"])
         clock_s = generators.solar_clock_s(times_s, home)
-        yield f"{site}/t_out", fit(_values(table["t_out_c"]), clock_s, HOUR_S, 12, 4, 1)
+        yield f"{site}/t_out", fit(_values(table["t_out_c"]), clock_s, 12, 4, 1)
         quarters = [generators.clear_sky_w_per_m2(times_s + s, home) for s in range(450, 3600, 900)]
         clear = np.mean(quarters, axis=0)
         clear[clear < _LOW_SUN_W_PER_M2] = np.nan
         clearness = np.clip(_values(table["ghi_w_per_m2"]) / clear, 0, 1.1)
-        yield f"{site}/ghi", fit(clearness, clock_s, HOUR_S, 12, 4, 1)
+        yield f"{site}/ghi", fit(clearness, clock_s, 12, 4, 1)
 
 
 def _prices(folder: Path) -> Iterator[tuple[str, Pattern]]:
@@ -53,7 +52,7 @@ def _prices(folder: Path) -> Iterator[tuple[str, Pattern]]:
         for name in FCR_PRICES:
             yield f"{preset}/{name}", _by_the_clock(table[f"{name}_eur_per_mw"])
         up, down = table["reg_up_eur_per_mwh"] - spot, table["reg_down_eur_per_mwh"] - spot
-        pull = up.where(up >= -down, down / generators.discount_scale(_values(spot)))
+        pull = up.where(up >= -down, -generators.pull_of(-_values(down), _values(spot)))
         yield f"{preset}/regulation", _by_the_clock(pull, level_knots=12, seasons=1)
     spot = _read(folder / "no1_spot_hourly_2019.csv")["spot_eur_per_mwh"]
     yield "no1_2019/spot", _by_the_clock(spot)
@@ -70,7 +69,7 @@ def _loads(folder: Path) -> Iterator[tuple[str, Pattern]]:
     home_kw = _read(folder / "household_konstanz_2.csv")["grid_import_kw"]
     yield "household/load", _by_the_clock(home_kw, level_knots=12)
     school = _read(folder / "demand_oslo_school_8091.csv")
-    day_of_year = pd.DatetimeIndex(school.index).dayofyear
+    day_of_year = pd.DatetimeIndex(school.index).day_of_year
     in_term = (day_of_year < 170) | (day_of_year > 230)
     heat_kw_per_k = school["heat_kw"] / generators.heat_need_k(_values(school["t_out_c"]))
     for suffix, series in (("", school["el_import_kw"]), ("_heat", heat_kw_per_k)):
@@ -81,7 +80,7 @@ def _loads(folder: Path) -> Iterator[tuple[str, Pattern]]:
 def _by_the_clock(
     series: "pd.Series[float]", timezone: str = "CET", level_knots: int = 24, seasons: int = 4
 ) -> Pattern:
-    return fit(_values(series), wall_s(_times_s(series), timezone), HOUR_S, level_knots, seasons, 2)
+    return fit(_values(series), wall_s(_times_s(series), timezone), level_knots, seasons, 2)
 
 
 def _read(file: Path, step: str = "h") -> pd.DataFrame:
@@ -89,7 +88,7 @@ def _read(file: Path, step: str = "h") -> pd.DataFrame:
 
 
 def _values(series: "pd.Series[float]") -> Array:
-    return series.to_numpy(dtype=float)
+    return np.asarray(series, dtype=np.float64)
 
 
 def _times_s(series: "pd.Series[float]") -> Times:

@@ -6,23 +6,25 @@ import numpy as np
 from scipy import optimize, sparse, stats
 
 from signals.noise import Mode
-from signals.series import Array, Times, grid_s
+from signals.series import Array, Times
 from signals.synthetic.pattern import Pattern, hour_of_day, kind_of_day, season_weights, seasonal
 
-_HOURLY_MODES = [Mode(1, memory_h) for memory_h in (0.2, 1, 3, 8, 24, 72, 200)] + [
-    Mode(1, memory_h, per_day / 24) for memory_h in (8, 30, 150) for per_day in (1, 2, 3)
+_HOURLY_MODES = [
+    *(Mode(1, memory_h) for memory_h in (0.2, 1, 3, 8, 24, 72, 200)),
+    *(Mode(1, memory_h, smoothness=1) for memory_h in (2, 4, 8, 16, 40)),
+    *(Mode(1, memory_h, per_day / 24) for memory_h in (8, 30, 150) for per_day in (1, 2, 3)),
 ]
 _MINUTE_MODES = [Mode(1, memory_min) for memory_min in (2, 4, 8, 16, 40, 120, 400)] + [
-    Mode(1, 400, per_hour / 60) for per_hour in (1, 2)
+    Mode(1, 400, per_hour / 60) for per_hour in (1, 2, 3, 4)
 ]
-_LONGEST_LAG = 240
+_LAGS = np.array([*range(31), 36, 42, 48, 60, 72, 96, 120, 168, 240])
 _SIMULATED_SAMPLES = 40 * 8766
 _SCORE_KNOTS = np.linspace(-4, 4, 41)
-_CORRECTIONS = 4
+_CORRECTIONS = 6
 
 
 def fit(
-    values: Array, clock_s: Times, step_s: int, level_knots: int, seasons: int, kinds_of_day: int
+    values: Array, clock_s: Times, level_knots: int, seasons: int, kinds_of_day: int
 ) -> Pattern:
     """`values` are evenly spaced, with NaN for gaps. With no seasons there is no daily shape."""
     seen = np.isfinite(values)
@@ -45,18 +47,26 @@ def fit(
         pattern = replace(pattern, hourly_spread=by_hour)
         residual /= by_hour[hour_of_day(clock_s)]
 
-    # The table bends correlations, so aim off until the values, not the scores, have the measured
-    # ones. The simulation repeats the measured calendar, gaps included.
+    # The table bends correlations, so aim off until the values change as much over each lag as the
+    # measured ones. Within a day the mean change counts, since a store earns from it; beyond, the
+    # mean square, which is the autocorrelation. The simulation repeats the measured calendar.
+    powers = np.clip(_LAGS / 12, 1, 2) if seasons else np.full(len(_LAGS), 2.0)
     candidates = _HOURLY_MODES if seasons else _MINUTE_MODES
     copies = -(-_SIMULATED_SAMPLES // len(values))
-    long_clock_s = np.tile(clock_s, copies) if seasons else grid_s(0, step_s, 4 * len(values))
-    counted = np.tile(seen, copies) if seasons else np.full(len(long_clock_s), True)
-    aim, measured = _autocorrelation(residual), _autocorrelation(values)
+    long_clock_s, counted = np.tile(clock_s, copies), np.tile(seen, copies)
+    expected = pattern.expected_score(long_clock_s)
+    distance, measured = (
+        _change(residual, np.full(len(_LAGS), 2.0)) ** 2 / 2,
+        _change(values, powers),
+    )
     for _ in range(_CORRECTIONS + 1):
-        pattern = replace(pattern, modes=_fit_modes(aim, candidates))
+        pattern = replace(pattern, modes=_fit_modes(distance, candidates))
         simulated = np.where(counted, pattern.score(0, "fit", 0, long_clock_s), np.nan)
-        pattern = _with_table(pattern, simulated[counted], values[seen])
-        aim += measured - _autocorrelation(np.interp(simulated, pattern.scores, pattern.values))
+        # With its mirror image, the sample of noise has a mean of exactly zero.
+        both = np.concatenate((simulated[counted], (2 * expected - simulated)[counted]))
+        pattern = _with_table(pattern, both, values[seen])
+        drawn = np.interp(simulated, pattern.scores, pattern.values)
+        distance[1:] *= (measured[1:] / _change(drawn, powers)[1:]) ** 2
     return pattern
 
 
@@ -81,35 +91,36 @@ def _fit_calendar(
     steps = np.eye(level_knots) - np.roll(np.eye(level_knots), 1, axis=1)
     penalty = 0.1 * np.eye(design.shape[1])
     penalty[:level_knots, :level_knots] = 5 * steps.T @ steps
-    solution = np.linalg.solve(design.T @ design + penalty, design.T @ scores)
+    solution = np.linalg.solve(design.T @ design + penalty, design.T @ scores).astype(np.float64)
     return solution[:level_knots], solution[level_knots:].reshape(seasons, kinds, 24)
 
 
-def _autocorrelation(values: Array) -> Array:
-    """NaN at lags for which there are no pairs."""
-    seen = np.isfinite(values)
-    centred = np.where(seen, values - np.nanmean(values), 0)
-
-    def lagged_sums(series: Array) -> Array:
-        size = 1 << (len(series) + _LONGEST_LAG).bit_length()
-        return np.fft.irfft(np.abs(np.fft.rfft(series, size)) ** 2)[: _LONGEST_LAG + 1]
-
-    pairs = lagged_sums(seen.astype(float))
-    covariance = lagged_sums(centred) / np.where(pairs > 0.1 * pairs[0], pairs, np.nan)
-    return np.asarray(covariance / covariance[0])
+def _change(values: Array, powers: Array) -> Array:
+    """The power mean of the change over each of `_LAGS`; NaN where there are few pairs."""
+    means = np.full(len(_LAGS), np.nan)
+    for index, (lag, power) in enumerate(zip(_LAGS, powers, strict=True)):
+        changes = np.abs(values[lag:] - values[: len(values) - lag])
+        if np.isfinite(changes).sum() > 0.1 * np.isfinite(values).sum():
+            means[index] = np.nanmean(changes**power) ** (1 / power)
+    return means
 
 
-def _fit_modes(correlation: Array, candidates: list[Mode]) -> Array:
-    lags = np.flatnonzero(np.isfinite(correlation)).astype(float)
-    # Short lags matter most to a controller, and lag 0 must come out as 1.
-    emphasis = np.where(lags == 0, 30, 1 / np.maximum(lags, 1) ** 0.75)
-    design = np.transpose([mode.correlation(lags) * emphasis for mode in candidates])
-    weights, _ = optimize.nnls(design, correlation[np.isfinite(correlation)] * emphasis)
+def _fit_modes(distance: Array, candidates: list[Mode]) -> Array:
+    """`distance` is 1 less the autocorrelation, at each of `_LAGS`."""
+    lags, distance = _LAGS[np.isfinite(distance)], distance[np.isfinite(distance)]
+    # Relative errors count, so short lags are met closely and lag 0 comes out as 1.
+    emphasis = 1 / np.maximum(distance, 1e-4)
+    design = np.transpose([mode.correlation(1.0 * lags) * emphasis for mode in candidates])
+    weights, _ = optimize.nnls(design, (1 - distance) * emphasis)
     return np.array([(w, *mode[1:]) for w, mode in zip(weights, candidates, strict=True) if w > 0])
 
 
 def _with_table(pattern: Pattern, simulated: Array, measured: Array) -> Pattern:
     """Pair each quantile of the simulated scores with the same one of the measurements."""
     shares = stats.norm.cdf(_SCORE_KNOTS)
+    if (measured == 0).sum() > 1:
+        # Knots at the first and last zero keep the share of exact zeros.
+        ranks = np.array([(measured < 0).sum() + 0.501, (measured <= 0).sum() - 0.501])
+        shares = np.union1d(shares, ranks / len(measured))
     values = np.quantile(measured, shares, method="hazen")
     return replace(pattern, scores=np.quantile(simulated, shares), values=values)

@@ -13,14 +13,14 @@ from signals.wall_clock import wall_s
 
 OSLO = Location(latitude=59.91, longitude=10.75)
 TRIESTE = Location(latitude=45.65, longitude=13.76)
-DISCOUNT_FLOOR_EUR_PER_MWH = 50.0
-"""Down-regulation discounts scale with |spot| plus this, so cheap hours seldom go far negative."""
 
 _SUN_STEP_S = 15 * MINUTE_S
 _CHUNK = 2**17
-# Least squares on the metered school: heat rises below 15 °C, and 4 K more stands for hot water.
+# Least squares on the metered school: heat rises below 15 °C, and 2 K more stands for hot water.
 _HEATING_LIMIT_C = 15.0
 _BASE_LOAD_K = 2.0
+_HEAT_MEMORY_H = 24
+_DISCOUNT_KNEE_EUR_PER_MWH = 50.0
 
 
 @dataclass(frozen=True)
@@ -63,16 +63,17 @@ def sunshine(key: str, home: Location, request: Request) -> Signal:
 
 
 def heat(key: str, request: Request) -> Signal:
-    outdoor = temperature("oslo/t_out", OSLO, replace(request, name="t_out"))
+    earlier = replace(request, name="t_out", start_s=request.start_s - _HEAT_MEMORY_H * HOUR_S)
+    outdoor = temperature("oslo/t_out", OSLO, earlier)
     use = hourly(key, request)
-    return replace(use, values=use.values * heat_need_k(outdoor.values))
+    return replace(use, values=use.values * heat_need_k(outdoor.values)[_HEAT_MEMORY_H:])
 
 
 def regulation(market: str, lowest: float, highest: float, request: Request) -> Signal:
     """Spot plus the balancing market's deviation from it, kept between the two bounds."""
     spot = hourly(f"{market}/spot", replace(request, name="spot"))
     pull = hourly(f"{market}/regulation", replace(request, name="regulation")).values
-    deviation = np.where(pull > 0, pull, pull * discount_scale(spot.values))
+    deviation = np.where(pull > 0, pull, -discount(-pull, spot.values))
     return replace(spot, values=spot.values + np.clip(deviation, lowest, highest))
 
 
@@ -85,12 +86,23 @@ def frequency(key: str, request: Request) -> Signal:
     return Signal.regular(int(starts_s[0]), MINUTE_S, np.concatenate(values))
 
 
-def heat_need_k(outdoor_c: Array) -> Array:
-    return np.maximum(_HEATING_LIMIT_C - outdoor_c, 0) + _BASE_LOAD_K
+def heat_need_k(hourly_outdoor_c: Array) -> Array:
+    """Follows the last day's mean temperature, as a heavy building does."""
+    count = len(hourly_outdoor_c)
+    padded_c = np.pad(hourly_outdoor_c, (_HEAT_MEMORY_H, 0), mode="edge")
+    felt_c = sum(padded_c[hour + 1 :][:count] for hour in range(_HEAT_MEMORY_H)) / _HEAT_MEMORY_H
+    return np.asarray(np.maximum(_HEATING_LIMIT_C - felt_c, 0) + _BASE_LOAD_K)
 
 
-def discount_scale(spot_eur_per_mwh: Array) -> Array:
-    return 1 + np.abs(spot_eur_per_mwh) / DISCOUNT_FLOOR_EUR_PER_MWH
+def discount(pull: Array, spot: Array) -> Array:
+    """Down-regulation's discount grows with spot, so that cheap hours seldom go far negative."""
+    return np.asarray(pull + np.abs(spot) * np.minimum(pull / _DISCOUNT_KNEE_EUR_PER_MWH, 1))
+
+
+def pull_of(discount: Array, spot: Array) -> Array:
+    """The inverse of `discount`."""
+    size = np.abs(spot)
+    return np.maximum(discount / (1 + size / _DISCOUNT_KNEE_EUR_PER_MWH), discount - size)
 
 
 def solar_clock_s(times_s: Times, location: Location) -> Times:
