@@ -127,7 +127,7 @@ def differenced(reading: Reading, options: DataOptions) -> Reading:
         )
     if (behind := (levels - totals)[-1]) > fastest * HOUR:
         notes.append(f"the counter falls by {behind:g} and stays there, which is read as no use")
-    holes_us = np.where(amounts > 0, stamps_us[rows][1:] - reach_us[rows][:-1], 0)
+    holes_us = np.where(amounts > 0, starts_us[1:] - reach_us[rows][:-1], 0)
     bridged = (holes_us > 0) & (
         holes_us <= (seconds(options.max_gap) * SECOND if options.max_gap else 0)
     )

@@ -14,7 +14,7 @@ from signals.errors import InputError
 from signals.file_source import FileSource
 from signals.loading import summarised
 from signals.readers.reading import Reading, joined, read_columns
-from signals.readers.stamps import HOUR, MINUTE, SECOND, Micros, iso
+from signals.readers.stamps import HOUR, MINUTE, Micros, iso
 from signals.readers.steps import main_steps, spell
 from signals.readers.text import choices, folded
 from signals.units import MONEY, PER_HOUR, Unit, measures, parse_unit
@@ -188,7 +188,7 @@ def _plot(reading: Reading, blocks: str) -> list[str]:
         + "".join(blocks[int(np.clip(round(height) - 8 * row, 0, 8))] for height in heights)
         for row in reversed(range(_PLOT_HEIGHT))
     ]
-    middle = f"means over {spell(int(edges_us[1] - edges_us[0]) // SECOND * SECOND or SECOND)}"
+    middle = f"means over {_PLOT_WIDTH} slices"
     axis = f"{iso(starts_us[0])[:10]}{middle:^{_PLOT_WIDTH - 20}}{iso(starts_us[-1])[:10]}"
     return [*(line.rstrip() for line in lines), " " * 14 + axis]
 

@@ -98,6 +98,7 @@ def unit_in_name(name: str) -> str | None:
         text = re.sub(r"(?i) per ", "/", " ".join(words[first:]))
         # A lone letter counts in "t_out_c", but not in "Building C" or "loss_per_k".
         is_letter = len(text) == 1 and text.isalpha() and not name.strip().endswith(f"_{text}")
+        is_letter &= not (text == "C" and re.match(r"(?i)t |.*temp", name))
         if is_unit(text) and not is_letter and (first == 0 or words[first - 1].lower() != "per"):
             return _SPELLINGS.get(text.lower(), text)
     return None

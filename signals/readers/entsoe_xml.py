@@ -48,8 +48,8 @@ def read(text: str) -> Sheet:
         raise InputError("the XML is not an ENTSO-E document with time series. Save it as CSV.")
     rows: list[dict[str, str]] = []
     try:
-        for series in root.iter("TimeSeries"):
-            for period in series.iter("Period"):
+        for series in root.findall("TimeSeries"):
+            for period in series.findall("Period"):
                 rows += _period_rows(series, period, MAX_POINTS - len(rows))
     except InputError:
         raise

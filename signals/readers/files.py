@@ -15,8 +15,9 @@ from signals.errors import InputError
 MB = 1_000_000
 MAX_BYTES = 500 * MB
 """Of one file, packed or unpacked."""
-MAX_MARKUP_BYTES = 200 * MB
-"""Of XML, HTML and an unpacked workbook, which take far longer to parse."""
+MAX_WORKBOOK_BYTES = 200 * MB
+MAX_MARKUP_BYTES = 50 * MB
+"""Of XML and HTML, which take far more time and memory to parse."""
 MAX_PACKING_RATIO = 200
 """Tables pack by 5 to 50. Applies once 20 MB have been unpacked."""
 MAX_ROWS = 20_000_000
@@ -32,6 +33,10 @@ _NOT_READ = {
     b"\xfd7zXZ": "packed with xz. Unpack it first",
     b"BZh9": "packed with bzip2. Unpack it first",
 }
+
+
+class LimitError(InputError):
+    """The file is too large to be read."""
 
 
 def find(patterns: Iterable[str]) -> list[Path]:
@@ -96,13 +101,13 @@ def is_workbook(data: bytes) -> bool:
             return False
         size = sum(member.file_size for member in archive.infolist())
     _check_ratio(size, len(data))
-    check_size(size, MAX_MARKUP_BYTES)
+    check_size(size, MAX_WORKBOOK_BYTES)
     return True
 
 
 def check_size(size: int, limit: int) -> None:
     if size > limit:
-        raise InputError(
+        raise LimitError(
             f"it holds more than {limit // MB} MB, the limit for one file of its kind. "
             "Split it by month or day, and name the parts with a pattern such as '*.csv'."
         )
@@ -115,14 +120,14 @@ def check_shape(rows: int, columns: int) -> None:
         (rows * columns, MAX_CELLS, "cells"),
     ):
         if count > limit:
-            raise InputError(
+            raise LimitError(
                 f"it has more than {limit:,} {what}, the limit for one file. Split it."
             )
 
 
 def _check_ratio(size: int, packed_size: int) -> None:
     if size > max(20 * MB, MAX_PACKING_RATIO * packed_size):
-        raise InputError(
+        raise LimitError(
             f"it unpacks to more than {MAX_PACKING_RATIO} times its size, which is the limit. "
             "If it really is a table, unpack it yourself."
         )

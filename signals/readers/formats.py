@@ -15,7 +15,14 @@ import pyarrow.compute as pc
 from signals.errors import InputError
 from signals.file_source import DataOptions
 from signals.readers import entsoe_xml, epw
-from signals.readers.files import MAX_BYTES, MAX_MARKUP_BYTES, check_shape, check_size, is_workbook
+from signals.readers.files import (
+    MAX_BYTES,
+    MAX_MARKUP_BYTES,
+    LimitError,
+    check_shape,
+    check_size,
+    is_workbook,
+)
 from signals.readers.sheet import Row, Sheet, from_rows, from_text, unique_names
 from signals.readers.text import choices, decode_and_name, folded, printable
 
@@ -77,9 +84,9 @@ def _only_table(pages: dict[str, Any]) -> Sheet:
     for title, page in pages.items():
         try:
             tables[title] = from_rows(_workbook_rows(page))
+        except LimitError:
+            raise
         except InputError as error:
-            if "limit" in str(error):
-                raise
             failures.append(error)
     if not tables:
         raise failures[0]
@@ -94,7 +101,7 @@ def _workbook_rows(page: Any) -> Iterator[Row]:
     page.reset_dimensions()  # Some writers state them wrongly.
     for count, row in enumerate(page.iter_rows(values_only=True)):
         if count > _EXCEL_ROWS:
-            raise InputError(f"a sheet has more than {_EXCEL_ROWS:,} rows, which is Excel's limit.")
+            raise LimitError(f"a sheet has more than {_EXCEL_ROWS:,} rows, which is Excel's limit.")
         check_shape(count, len(row))
         yield [_cell_text(value) for value in row]
 

@@ -17,7 +17,8 @@ _MISSING = (
     r"(?i)^(|[-–—.?]+|-?nan|n/?a|n\.a\.|n/e|null|none|nil|missing|unavailable|unknown|<na>|#.*)$"
 )
 _NUMBER = re.compile(
-    r"[-+−–(]?[€$£]? ?(?:\d[\d.,'\u2019\s]*|[.,]\d+)(?:e[-+]?\d+)?[-)]?\s*(?P<unit>\D.{0,15})?",
+    r"[-+−–(]?(?:[€$£] ?-?)?(?:\d[\d.,'\u2019\s]*|[.,]\d+)(?:e[-+]?\d+)?[-)]?"
+    r"\s*(?P<unit>\D.{0,15})?",
     re.I,
 )
 _GROUPED = r"^[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+$"
@@ -36,6 +37,8 @@ def looks_missing(cell: str) -> bool:
 
 def split_unit(cells: Cells) -> tuple[Cells, str | None]:
     """The cells without a unit that is typed beside the numbers, and that unit."""
+    if sign := re.search(r"(?m)^-?([€$£])", "\n".join(cells[:200].to_pylist())):
+        return pc.replace_substring_regex(cells, rf"^(-?)\Q{sign[1]}\E ?", r"\1"), sign[1]
     sample = (_NUMBER.fullmatch(cell) for cell in cells[:200].to_pylist())
     unit = next((m["unit"] for m in sample if m and m["unit"] and is_unit(m["unit"])), None)
     if unit is None:

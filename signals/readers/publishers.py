@@ -34,7 +34,7 @@ class Publisher:
     read_at_end: bool = False
     """Readings such as temperature were taken at the end of their row's interval."""
     day_first: bool | None = None
-    decimal: str | None = None
+    decimal_comma: bool = False
     floor_s: int = 0
     """Stamps are rounded down to this."""
     ordinal_hours: bool = False
@@ -82,7 +82,7 @@ def _is_smhi_mean(sheet: Sheet) -> bool:
 
 def _is_fingrid_frequency(sheet: Sheet, file_name: str) -> bool:
     columns = {folded(name): cells[:50].to_pylist() for name, cells in sheet.columns.items()}
-    near_50 = sum(re.match(r"(49|50)([.,]|$)", cell) is not None for cell in columns["value"])
+    near_50 = sum(re.match(r"(49|50)\b|(4.9|5.0)\d*[eE]", c) is not None for c in columns["value"])
     tenths = {m[1] for cell in columns["time"] if (m := re.search(r":\d\d[.,](\d)\d*$", cell))}
     is_ten_hertz = len(tenths) >= 5 and 2 * near_50 > len(columns["value"])
     return is_ten_hertz or "taajuusdata" in file_name.lower()
@@ -97,13 +97,17 @@ _FMI_MEANS = r".*(keski|medel|mean|average|ylin|alin|maxim|minim|maara|amount|ma
 
 PUBLISHERS = (
     Publisher("ENTSO-E (XML)", preamble=folded(entsoe_xml.MARK), main=(r"price\.amount.*",)),
-    Publisher("ENTSO-E", (r"mtu\b.*",), main=("day-ahead price.*",), day_first=True, decimal="."),
+    Publisher(
+        "ENTSO-E",
+        (r"mtu\b.*",),
+        main=("day-ahead price.*",),
+        day_first=True,
+    ),
     Publisher(
         "Nord Pool (data portal)",
         (r"delivery start.*", r"delivery end.*"),
         zone=_CET,
         units={r".*price.*\((\w{3})\)": r"\1/MWh"},
-        decimal=".",
     ),
     Publisher(
         "Nord Pool (Elspot)",
@@ -112,14 +116,14 @@ PUBLISHERS = (
         zone=_CET,
         units={".*": _unit_in_title},
         day_first=True,
-        decimal=",",
+        decimal_comma=True,
     ),
     Publisher(
         "Svenska kraftnät, Mimer",
         ("datum|period|date", r"(fcr-[nd]|[am]frr|ffr).*(pris|price) \(.*"),
         zone="Europe/Stockholm",
         units={r"total.*|(se\d|dk2) fcr.*": "MW"},
-        decimal=",",
+        decimal_comma=True,
         floor_s=900,  # The second 02:00 of autumn is stamped 02:01.
     ),
     Publisher(
@@ -128,26 +132,24 @@ PUBLISHERS = (
         confirm=_is_fingrid_frequency,
         zone="Europe/Helsinki",
         units={"value": "Hz"},
-        decimal=".",
         caveats={"value": "read as Fingrid's history, in Finnish time unless timezone is set"},
     ),
     Publisher(
         "Fingrid",
         ("starttime|start time utc|alkuaika utc", "endtime|end time utc|(loppu|lopetus)aika utc"),
-        decimal=".",
     ),
     Publisher(
         "Energinet",
-        ("(hour|time|minutes\\d+)(utc|dk)", "pricearea"),
+        (r"(hour|time|minutes ?\d+) ?(utc|dk)", "price ?area"),
         zone="Europe/Copenhagen",
         units={
-            r"(?:spot|dayahead|imbalance|balancingpower)price\w*(eur|dkk)": r"\1/MWh",
+            r".*price.*(eur|dkk)": r"\1/MWh",
             "co2emission": "g/kWh",
         },
-        main=("(spot|dayahead)priceeur",),
-        decimal=",",
+        main=("(spot|day ?ahead) ?price ?eur",),
+        decimal_comma=True,
     ),
-    Publisher("eSett", ("date/time.*", "mba"), decimal=","),
+    Publisher("eSett", ("date/time.*", "mba"), decimal_comma=True),
     Publisher(
         "SMARD",
         (
@@ -162,7 +164,7 @@ PUBLISHERS = (
         zone="Europe/Rome",
         units={".*": "EUR/MWh"},
         day_first=True,
-        decimal=",",
+        decimal_comma=True,
         ordinal_hours=True,
     ),
     Publisher(
@@ -178,7 +180,6 @@ PUBLISHERS = (
         (r"time ?\(utc\)", r"t2m|g\(h\)"),
         units=_PVGIS_UNITS,
         main=("t2m", r"g\(h\)"),
-        decimal=".",
         floor_s=3600,
         typical_year=True,
     ),
@@ -188,7 +189,6 @@ PUBLISHERS = (
         zone="UTC",
         units=_PVGIS_UNITS,
         main=("p", "t2m"),
-        decimal=".",
         floor_s=3600,
         caveats={r"g.?\(i\)": "this is irradiance on the module's plane, not on the horizontal"},
     ),
@@ -199,7 +199,6 @@ PUBLISHERS = (
         zone=_open_meteo_zone,
         main=("temperature 2m.*", r"shortwave radiation \(.*"),
         end_stamped=r"(?!.*(instant|sum))(.*(radiation|irradiance)|rain|snowfall|precipitation).*",
-        decimal=".",
     ),
     Publisher(
         "FMI",
@@ -207,7 +206,6 @@ PUBLISHERS = (
         zone="Europe/Helsinki",
         main=("(ilman |air |luft)?(lampotila|temperatur).*", "(kokonaissateily|global).*"),
         end_stamped=_FMI_MEANS,
-        decimal=".",
         caveats={_FMI_MEANS: "the stamps of FMI's means are read as ends unless stamp is set"},
     ),
     Publisher(
@@ -215,13 +213,11 @@ PUBLISHERS = (
         (r".*tid \(utc\)", "kvalitet"),
         units={_SMHI_VALUE: _below("enhet")},
         end_stamped=_is_smhi_mean,
-        decimal=".",
     ),
     Publisher(
         "Home Assistant",
         ("entity id", "state", "last (changed|updated)"),
         main=("state",),
-        decimal=".",
         events=True,
         counters=True,
     ),
@@ -233,7 +229,7 @@ PUBLISHERS = (
             "resoluutio|resolution|upplosning",
         ),
         main=("maara|quantity|mangd",),
-        decimal=",",
+        decimal_comma=True,
         counters=False,
     ),
     Publisher(
@@ -241,7 +237,7 @@ PUBLISHERS = (
         ("fra", "til", r"volum|kwh \d+ .*"),
         zone="Europe/Oslo",
         units={r"kwh \d+ .*": "kWh"},
-        decimal=",",
+        decimal_comma=True,
         counters=False,
     ),
 )

@@ -14,7 +14,7 @@ from signals.readers import steps
 from signals.readers.publishers import UNKNOWN, Publisher
 from signals.readers.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Micros, iso
 from signals.readers.table import Table, read_tables, several_series
-from signals.readers.text import choices, folded
+from signals.readers.text import choices, folded, printable
 from signals.series import Array
 from signals.settings import seconds
 from signals.units import measures, parse_unit
@@ -106,6 +106,11 @@ def read_column(table: Table, quantity: Quantity | None = None) -> Reading:
         caveats = [
             text for key, text in publisher.caveats.items() if re.fullmatch(key, folded(name))
         ]
+        if not (marks_end or has_own_start or options.stamp) and _looks_end_stamped(table, reading):
+            caveats.append(
+                "the stamps run from one step after midnight to midnight; if they mark the end "
+                'of each interval, set stamp = "end"'
+            )
         return replace(
             reading,
             origin=table.file_name,
@@ -230,7 +235,15 @@ def _labels(table: Table) -> dict[str, str]:
 
 def _value_column(table: Table, quantity: Quantity | None) -> str:
     if table.options.column is not None:
-        return table.column_named(table.options.column)
+        name = table.column_named(table.options.column)
+        if (
+            not folded(name).startswith(folded(table.options.column))
+            and not table.publisher.aliases
+        ):
+            table.notes.append(
+                f"column '{printable(table.options.column)}' is taken to be '{name}'"
+            )
+        return name
     names = table.value_names
     if not names:
         raise InputError(f"none of its columns ({choices(table.names)}) holds numbers.")
@@ -252,9 +265,15 @@ def _value_column(table: Table, quantity: Quantity | None) -> str:
 
 def _is_end_stamped(table: Table, name: str) -> bool:
     rule = table.publisher.end_stamped
-    if table.times is not None and table.times.marks_end:
+    if table.times is not None and (table.times.marks_end or table.times.stamps.runs_to_24):
         return True
     return rule(table.sheet) if callable(rule) else bool(rule and re.fullmatch(rule, folded(name)))
+
+
+def _looks_end_stamped(table: Table, reading: Reading) -> bool:
+    assert table.times is not None
+    wall_us, step_us = table.times.stamps.wall_us, reading.lengths_us[0]
+    return bool(step_us >= MINUTE and wall_us.min() % DAY == step_us and wall_us.max() % DAY == 0)
 
 
 def _stated_lengths(table: Table) -> Micros | None:

@@ -18,7 +18,7 @@ from signals.readers.files import check_shape
 from signals.readers.numbers import looks_like_number
 from signals.readers.stamps import Cells, Mask, looks_like_clock, looks_like_date
 from signals.readers.text import folded, printable
-from signals.units import is_unit
+from signals.units import is_unit, unit_in_name
 
 Row = list[str]
 
@@ -62,6 +62,11 @@ def from_text(text: str) -> Sheet:
         raise InputError("it is not a text file." if text.strip() else "the file is empty.")
     sample = head[:5] + head[-20:]
     delimiter = max("\t;,|", key=lambda mark: _understood_length(sample, mark))
+    if not _understood_length(sample, delimiter) and re.search(r'(?m)^"[^"\n]*[,;]', text[:10_000]):
+        # A spreadsheet that expected another delimiter saves each line as one quoted cell.
+        text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
+        head = text[:1_000_000].split("\n")[:HEAD_ROWS]
+        delimiter = max("\t;,|", key=lambda mark: _understood_length(head[-20:], mark))
     rows = [_split(line, delimiter) for line in head]
     # A quoted name may hold a line break.
     for index, line in enumerate(head[:-1]):
@@ -95,9 +100,11 @@ def unique_names(names: Iterable[str]) -> list[str]:
     return list(unique.values())
 
 
-def _split(line: str, delimiter: str) -> Row:
+def _split(line: str, delimiter: str, strict: bool = False) -> Row:
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        cells = next(
+            csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=strict), []
+        )
     except csv.Error:
         return []
     return [cell.strip(_BLANKS) for cell in cells]
@@ -119,7 +126,9 @@ def _is_stamp(cell: str) -> bool:
 
 
 def _understood_length(lines: list[str], delimiter: str) -> int:
-    rows = (row for line in lines if len(row := _split(line, delimiter)) > 1)
+    rows = (
+        row for line in lines if len(row := _split(line.replace('" ', '"'), delimiter, True)) > 1
+    )
     return sum(len(c) + 1 for row in rows for c in row[:50] if _is_stamp(c) or looks_like_number(c))
 
 
@@ -186,7 +195,10 @@ def _merged(upper: Row, lower: Row) -> Row | None:
     bracketed = all(cell[0] in "[(" for cell in lower if cell)
     if bracketed or (units and units >= others) or not any(map(_could_be_name, bare)):
         pairs = zip_longest(upper, bare, fillvalue="")
-        return [f"{name} [{unit}]" if unit.strip("-") else name for name, unit in pairs]
+        return [
+            f"{name} [{unit}]" if unit.strip("-") and not unit_in_name(name) else name
+            for name, unit in pairs
+        ]
     named = [folded(cell) for cell in lower if cell]
     if len(set(named)) == len(named):
         return None

@@ -62,6 +62,8 @@ class Stamps:
     offset_us: Micros
     end_wall_us: Micros | None = None
     """Where cells are ranges."""
+    runs_to_24: bool = False
+    """Days have 24:00 but no 00:00, so the stamps are ends."""
 
 
 def looks_like_date(cell: str) -> bool:
@@ -95,7 +97,9 @@ def parse(cells: Cells, day_first: bool | None, usually_day_first: bool | None =
     dates, clocks, zones, ends = (pc.fill_null(part, "") for part in parts.flatten())
     order = _day_is_first(pc.unique(dates).to_pylist(), day_first, usually_day_first)
     midnight_us = _each(dates, lambda text: _date_us(text, order))
-    wall_us = _sum(midnight_us, _each(clocks, _clock_us))
+    clock_us = _each(clocks, _clock_us)
+    wall_us = _sum(midnight_us, clock_us)
+    runs_to_24 = DAY in clock_us and 0 not in clock_us[wall_us != NONE]
     end_wall_us = None
     if pc.any(pc.not_equal(ends, "")).as_py():
         end_dates, end_clocks, *_ = (
@@ -107,7 +111,7 @@ def parse(cells: Cells, day_first: bool | None, usually_day_first: bool | None =
         bare = np.flatnonzero(end_wall_us == NONE)
         same_day = _sum(midnight_us[bare], _each(ends.take(bare), lambda t: _clock_us(t or "?")))
         end_wall_us[bare] = same_day + DAY * ((same_day != NONE) & (same_day < wall_us[bare]))
-    return Stamps(wall_us, _each(zones, offset_us), end_wall_us)
+    return Stamps(wall_us, _each(zones, offset_us), end_wall_us, runs_to_24)
 
 
 def offset_us(zone: str) -> int:

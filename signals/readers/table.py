@@ -107,7 +107,11 @@ class Table:
         for matches in (
             [name for name in keys if keys[name] == key],
             [name for name in keys if squeezed and re.sub(r"\W", "", keys[name]) == squeezed],
-            [name for name in keys if re.split(r" ?[\[(]", keys[name])[0] == key],
+            [
+                name
+                for name in keys
+                if squeezed and re.sub(r"[\[(].*|\W", "", keys[name]) == squeezed
+            ],
             [
                 name
                 for name in keys
@@ -166,17 +170,16 @@ class Table:
 
     def _is_decimal(self, mark: str, name: str) -> bool | None:
         """What the rest of the file says of a mark that the column itself leaves open."""
-        delimiter = self.sheet.delimiter
-        if delimiter == "," and mark == ".":
-            return True
         columns = (self.sheet.columns[other][:2000] for other in self.value_names[:50])
-        proved = set(map(numbers.decimal_mark, columns)) - {None}
-        if len(proved) == 1:
-            return mark in proved
+        signs = set(map(numbers.decimal_mark, columns)) - {None}
         # Semicolons exist to free the comma. But 987 beside 1,234 speaks for thousands.
         whole = pc.match_substring_regex(self.sheet.columns[name], r"^-?[1-9]\d*$")
-        is_european = (delimiter, mark) == (";", ",") and not pc.any(whole).as_py()
-        return True if is_european or mark == self.publisher.decimal else None
+        frees_comma = self.sheet.delimiter == ";" and not pc.any(whole).as_py()
+        if mark == "," and (frees_comma or self.publisher.decimal_comma):
+            signs.add(",")
+        if mark == "." and self.sheet.delimiter == ",":
+            signs.add(".")
+        return mark in signs if len(signs) == 1 else None
 
     def _publishers_unit(self, name: str) -> str | None:
         for pattern, unit in self.publisher.units.items():

@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY = "[\udc80-\udcff]"
+_STRAY_LETTERS = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
@@ -35,15 +37,15 @@ def decode_and_name(data: bytes, encoding: str | None = None) -> tuple[str, str 
             f'\'{known}\' is not a text encoding. Try "utf-8", "cp1252" or "cp1250".'
         ) from None
     except UnicodeError as error:
-        if known:
+        if known and (known != "utf-8" or encoding):
             raise InputError(
                 f"the text is not valid {known} ({error}). Save it again as UTF-8, or set encoding."
             ) from None
         text = data.decode("utf-8", errors="surrogateescape")
-        if len(re.findall("[\udc80-\udcff]", text)) <= len(re.findall("[\xa0-\u2fff]", text)):
+        if known or _count(_STRAY, text) <= _count("[\xa0-\u2fff]", text):
             # UTF-8 into which an editor put a few letters of its own code page.
             guess = "UTF-8 with some cp1252"
-            text = re.sub("[\udc80-\udcff]", _stray_letter, text)
+            text = text.translate(_STRAY_LETTERS)
         else:
             guess = _code_page(data)
             text = data.decode(guess, errors="replace")
@@ -53,8 +55,8 @@ def decode_and_name(data: bytes, encoding: str | None = None) -> tuple[str, str 
     return text.lstrip("\ufeff").rstrip("\x1a\x00"), guess
 
 
-def _stray_letter(match: re.Match[str]) -> str:
-    return bytes([ord(match[0]) - 0xDC00]).decode("cp1252", errors="replace")
+def _count(pattern: str, text: str) -> int:
+    return len(re.findall(pattern, text[:1_000_000]))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

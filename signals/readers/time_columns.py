@@ -29,6 +29,7 @@ _PARTS = {
     "second": "seconds?|sekunde?",
     "period": "periodo?|settlement period|quarter|ptu|isp",
 }
+_DOTTED = re.compile(r"[012]?\d\.[0-5]\d")
 _EXCEL_EPOCH_DAYS = 25_569
 
 
@@ -62,6 +63,11 @@ def find(
         n for n in dates if not samples[n][0].isdigit() or re.search(_TIME, folded(n))
     ] or dates
     numeric = mostly(lambda cell: re.fullmatch(r"\d+([.,]\d+)?", cell) is not None)
+    for name in numeric:  # Finns and Norwegians write 13.30.
+        if re.fullmatch(_PARTS["hour"], folded(name)) and all(
+            map(_DOTTED.fullmatch, samples[name])
+        ):
+            clocks.append(name)
     parts = {
         part: name
         for part, pattern in _PARTS.items()
@@ -76,7 +82,8 @@ def find(
         raise InputError(f"time_column '{chosen}' holds no dates. {_offer([*dates, *serials])}")
     if not dates and {"year", "month", "day"} <= parts.keys():
         main = [parts["year"], parts["month"], parts["day"]]
-        cells = pc.binary_join_element_wise(*(sheet.columns[name] for name in main), "-")
+        whole = (pc.replace_substring_regex(sheet.columns[name], r"\.0+$", "") for name in main)
+        cells = pc.binary_join_element_wise(*whole, "-")
     elif dates or serials:
         main = [chosen or _start_column(dates or serials, samples)]
         cells = sheet.columns[main[0]]
@@ -89,7 +96,8 @@ def find(
             return TimeColumns(found, tuple(main), others, marks_end=_is_end(main[0]))
         days = np.datetime_as_string(found.wall_us.view("M8[us]"), "D")
         cells = pa.array(days.tolist(), pa.string())
-    if clocks or {"hour", "period"} & parts.keys():
+    # With one row a day, "hours" is a value.
+    if clocks or ({"hour", "period"} & parts.keys() and len(pc.unique(cells)) < len(cells)):
         # A spreadsheet stores a date as its midnight.
         days_only = pc.replace_substring_regex(cells, r"[ T]00:00(:00(\.0+)?)?$", "")
         if not pc.any(pc.match_substring_regex(days_only, r"\d:\d")).as_py():
@@ -158,6 +166,10 @@ def _time_of_day(fields: dict[str, Array], is_ordinal: bool, name: str) -> tuple
             raise InputError(f"'{name}' does not number whole days' hours or quarters from 1.")
         return np.round((periods - 1) * HOUR / per_hour).astype(np.int64), True
     assert hours is not None
+    if (hours % 1).any():
+        if hours.max() >= 1:
+            raise InputError(f"'{name}' has fractions of hours. Write the time of day as 13:30.")
+        return np.round(hours * DAY / SECOND).astype(np.int64) * SECOND, False  # A spreadsheet's.
     rest = fields.get("minute", 0) * MINUTE + fields.get("second", 0) * SECOND
     rest = rest if periods is None else rest + (periods - 1) * 15 * MINUTE
     if hours.max() > 25 or (hours.min() == 0 and hours.max() > 24):
