@@ -1,0 +1,1 @@
+"""The physics of each kind of component, as CasADi expressions for one minute."""

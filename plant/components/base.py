@@ -1,0 +1,210 @@
+"""What a component's physics is made of."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, Protocol, TypeVar
+
+import casadi as ca
+
+from plant.interface import Column, SetpointInfo
+from plant.specs.base import Carrier, Components, ComponentSpec, Expr
+from plant.specs.grid import GridSpec
+from signals.markets import ProductName
+
+MINUTE_H = 1 / 60
+TOLERANCE_KW = 1e-9
+
+Spec = TypeVar("Spec", bound=ComponentSpec)
+
+
+def clip(value: Expr, low: Expr, high: Expr) -> Expr:
+    """`high` wins where the two cross."""
+    return ca.fmin(ca.fmax(value, low), high)
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    info: SetpointInfo
+    value: Expr
+    given: Expr
+
+    def otherwise(self, local: Expr) -> Expr:
+        """The controller's value, or else the local control's."""
+        return ca.if_else(self.given, self.value, local)
+
+
+class ChargingPort(Protocol):
+    """A store as the generator that charges it sees it."""
+
+    upper_c: Expr
+    lower_c: Expr
+    room_kw: Expr
+
+    def shortfall_kw(self, demand_kw: Expr) -> Expr:
+        """The charging needed now for the store to meet a demand."""
+
+    def condenser_c(self, heat_kw: Expr, target_c: Expr) -> Expr:
+        """The temperature at which it takes `heat_kw` from a generator aiming at `target_c`."""
+
+    def charge(self, heat_kw: Expr, target_c: Expr) -> None: ...
+
+
+@dataclass
+class ThermalBus:
+    """Heat or cooling within one minute. Fixed loads are served before buildings."""
+
+    fixed_kw: Expr = 0.0
+    flexible_kw: Expr = 0.0
+    supplied_kw: Expr = 0.0
+
+    @property
+    def open_kw(self) -> Expr:
+        return ca.fmax(self.fixed_kw + self.flexible_kw - self.supplied_kw, 0)
+
+    def supply(self, offered_kw: Expr) -> Expr:
+        """Takes as much of an offer as is still in demand."""
+        taken_kw = ca.fmin(offered_kw, self.open_kw)
+        self.supplied_kw += taken_kw
+        return taken_kw
+
+    @property
+    def fixed_share(self) -> Expr:
+        return served_share(self.supplied_kw, self.fixed_kw)
+
+    @property
+    def flexible_share(self) -> Expr:
+        return served_share(self.supplied_kw - self.fixed_kw, self.flexible_kw)
+
+
+def served_share(supplied_kw: Expr, demand_kw: Expr) -> Expr:
+    short = supplied_kw < demand_kw - TOLERANCE_KW
+    return ca.if_else(short, ca.fmax(supplied_kw, 0) / ca.fmax(demand_kw, TOLERANCE_KW), 1)
+
+
+@dataclass
+class ElectricBus:
+    """Electricity within one minute; positive is consumption."""
+
+    grid: GridSpec
+    fixed_kw: Expr = 0.0
+    net_kw: Expr = 0.0
+    """What the components so far would draw from the grid, reserve activation aside."""
+    activation_kw: Expr = 0.0
+    """Reserve being delivered, positive upward."""
+    support_kw: Expr = 0.0
+    """What stores can give to keep the import limit."""
+    curtailable_kw: Expr = 0.0
+    """Generation that can give way to keep the export limit."""
+
+    @property
+    def flow_kw(self) -> Expr:
+        return self.net_kw - self.activation_kw
+
+    @property
+    def import_room_kw(self) -> Expr:
+        return ca.fmax(self.grid.import_limit_kw + self.support_kw - self.flow_kw, 0)
+
+    @property
+    def shed_kw(self) -> Expr:
+        return ca.fmax(self.flow_kw - self.grid.import_limit_kw, 0)
+
+    @property
+    def fixed_share(self) -> Expr:
+        return served_share(self.fixed_kw - self.shed_kw, self.fixed_kw)
+
+
+@dataclass
+class Minute:
+    """What the components share while one minute is worked out."""
+
+    specs: Components
+    electricity: ElectricBus
+    heat: ThermalBus = field(default_factory=ThermalBus)
+    cooling: ThermalBus = field(default_factory=ThermalBus)
+    ports: dict[str, ChargingPort] = field(default_factory=dict)
+    meters: dict[str, Expr] = field(default_factory=lambda: defaultdict(float))
+    """Sums over the site, by column name, which the scoring reads."""
+
+    def thermal(self, carrier: Carrier) -> ThermalBus:
+        return self.cooling if carrier == "cooling" else self.heat
+
+
+@dataclass
+class State:
+    symbol: Expr
+    initial: Expr
+    """A number, or an expression in the first minute's drivers."""
+    next: Expr = None
+
+
+@dataclass(frozen=True)
+class Store:
+    carrier: Carrier
+    energy_kwh: Expr
+    """An expression in the states."""
+    net_kw: Expr
+    """What the recorded flows say it gains."""
+    usable_share: float
+
+
+class Component(Generic[Spec]):
+    """Each minute runs four phases, and each phase calls every component in order of `rank`."""
+
+    spec_class: ClassVar[type[ComponentSpec]]
+    rank: ClassVar[int]
+    """Loads 0, generators 10-39, stores of heat 40, backup heat 50, batteries 60, PV 70."""
+
+    def __init__(self, name: str, spec: Spec, sold_kw: Mapping[ProductName, Expr]) -> None:
+        self.name, self.spec, self.sold_kw = name, spec, sold_kw
+        self.states: dict[str, State] = {}
+        self.setpoints: dict[str, Setpoint] = {}
+        self.drivers: dict[str, Expr] = {}
+        self.world_drivers: dict[str, Expr] = {}
+        self.records: dict[Column, Expr] = {}
+        self.stores: list[Store] = []
+
+    def request(self, minute: Minute) -> None:
+        """Declare states and set-points; post demands and offers."""
+
+    def dispatch(self, minute: Minute) -> None:
+        """Act on the set-points."""
+
+    def fill(self, minute: Minute) -> None:
+        """Cover demand that is still open."""
+
+    def advance(self, minute: Minute) -> None:
+        """Take what was delivered, move the states on and record."""
+
+    def state(self, name: str, initial: Expr, role: str | None = None) -> State:
+        state = self.states[name] = State(ca.SX.sym(f"{self.name}.{name}"), initial)
+        self.record_state(name, state.symbol, role)
+        return state
+
+    def setpoint(self, name: str, low: float, high: float, description: str) -> Setpoint:
+        info = SetpointInfo(low, high, description)
+        self.setpoints[name] = Setpoint(info, ca.SX.sym(name), ca.SX.sym(f"{name}_given"))
+        return self.setpoints[name]
+
+    def driver(self, name: str) -> Expr:
+        """One of the datasheet's `drivers` in this minute."""
+        return self.drivers.setdefault(name, ca.SX.sym(name))
+
+    def world(self, name: str) -> Expr:
+        """A signal of the world in this minute, such as "frequency" or "activation.fcr_n_up"."""
+        return self.world_drivers.setdefault(name, ca.SX.sym(name))
+
+    def record_state(self, name: str, value: Expr, role: str | None = None) -> None:
+        self.records[Column(f"{self.name}.{name}", "state", role)] = value
+
+    def record(
+        self, name: str, value: Expr, role: str | None = None, carrier: Carrier | None = None
+    ) -> None:
+        """The roles "takes" and "charges", "gives" and "discharges" enter the carrier's balance."""
+        self.records[Column(f"{self.name}.{name}", "mean", role, carrier)] = value
+
+    def store(
+        self, carrier: Carrier, energy_kwh: Expr, net_kw: Expr, usable_share: float = 1.0
+    ) -> None:
+        """Declare stored energy: its balance is checked, and its change over a run is priced."""
+        self.stores.append(Store(carrier, energy_kwh, net_kw, usable_share))

@@ -1,0 +1,92 @@
+"""A heat pump with its own thermostat, timers and cut-outs."""
+
+import casadi as ca
+
+from plant.components.base import TOLERANCE_KW, ChargingPort, Component, Minute, clip
+from plant.components.switching import RunTimer
+from plant.specs.base import Expr
+from plant.specs.grid import UNLIMITED_KW
+from plant.specs.heat_pump import HeatPumpSpec
+from plant.specs.tank import TankSpec
+
+HYSTERESIS_K = 4.0
+START_MARGIN_K = 1.0
+"""The thermostat starts no later than this above the tank's `supply_min_c`."""
+FULL_MARGIN_K = 1.0
+"""A stratified tank is full when its lower sensor is this close to the flow temperature."""
+
+
+class HeatPump(Component[HeatPumpSpec]):
+    spec_class = HeatPumpSpec
+    rank = 30
+
+    def request(self, minute: Minute) -> None:
+        spec = self.spec
+        self.timer = RunTimer(self, spec.min_on, spec.min_off)
+        self.asked = self.setpoint(
+            "heat_kw", 0, spec.heat_max_kw, "Heat output. Without it, the local thermostat runs it."
+        )
+        self.covers_demand = self.setpoint(
+            "cover_demand", 0, 1, "1: exceed heat_kw when the demand could not be met otherwise."
+        )
+        self.power_max = self.setpoint(
+            "power_max_kw", 0, UNLIMITED_KW, "A cap on electric power; a minimum run overrides it."
+        )
+
+    def dispatch(self, minute: Minute) -> None:
+        spec, demand_kw = self.spec, minute.heat.open_kw
+        port = minute.ports[spec.charges] if spec.charges else None
+        if port is None:
+            local_kw = shortfall_kw = room_kw = demand_kw
+            sink_c = hottest_c = spec.lowest_sink_c(minute.specs)
+        else:
+            local_kw, target_c = self._thermostat(port, minute)
+            shortfall_kw, room_kw = port.shortfall_kw(demand_kw), port.room_kw
+            hottest_c = port.condenser_c(spec.heat_max_kw, target_c)
+        self.asked_kw = self.asked.otherwise(ca.fmin(local_kw, spec.heat_max_kw))
+        wanted_kw = ca.fmax(self.asked_kw, (self.covers_demand.otherwise(0) > 0.5) * shortfall_kw)
+        self.heat_kw = self._protected(wanted_kw, room_kw, self._cop(hottest_c), minute)
+        if port is None:
+            self.heat_kw = minute.heat.supply(self.heat_kw)
+        else:
+            port.charge(self.heat_kw, target_c)
+            sink_c = port.condenser_c(self.heat_kw, target_c)
+        self.running = self.heat_kw > TOLERANCE_KW
+        self.power_kw = spec.power_kw(self.heat_kw, self.running, self._cop(sink_c))
+        minute.electricity.net_kw += self.power_kw
+
+    def advance(self, minute: Minute) -> None:
+        self.timer.advance(self.running, minute)
+        self.record("asked_kw", self.asked_kw, "asked", "heat")
+        self.record("heat_kw", self.heat_kw, "gives", "heat")
+        self.record("power_kw", self.power_kw, "takes", "electricity")
+
+    def _cop(self, sink_c: Expr) -> Expr:
+        return self.spec.full_load_cop(sink_c, self.driver("source_c"), ca.fmax)
+
+    def _thermostat(self, port: ChargingPort, minute: Minute) -> tuple[Expr, Expr]:
+        """On/off charging to the heating curve: the heat that it calls for, and its target."""
+        tank = minute.specs[self.spec.charges or ""]
+        assert isinstance(tank, TankSpec)
+        curve_c = self.spec.heating_curve(tank).target_c(self.driver("coldness"))
+        description = "The local thermostat's tank temperature, in place of the heating curve."
+        target_c = self.setpoint("target_c", tank.supply_min_c, tank.max_c, description)
+        aim_c = target_c.otherwise(curve_c)
+        start_c = ca.fmax(aim_c - HYSTERESIS_K, tank.supply_min_c + START_MARGIN_K)
+        stop_c = aim_c - (FULL_MARGIN_K if tank.layers > 1 else 0.01)
+        calls = ca.logic_and(
+            port.lower_c < stop_c, ca.logic_or(self.timer.on, port.upper_c < start_c)
+        )
+        return calls * self.spec.heat_max_kw, ca.if_else(self.asked.given, 0, aim_c)
+
+    def _protected(self, wanted_kw: Expr, room_kw: Expr, cop: Expr, minute: Minute) -> Expr:
+        """Cut-outs come first, then the run timers, then the controller's wishes."""
+        spec = self.spec
+        least_kw = spec.min_load * spec.heat_max_kw
+        capped_kw = spec.heat_at_kw(self.power_max.otherwise(UNLIMITED_KW), cop)
+        wished = ca.logic_and(wanted_kw > TOLERANCE_KW, capped_kw >= least_kw - TOLERANCE_KW)
+        heat_kw = clip(ca.fmin(wanted_kw, capped_kw), least_kw, spec.heat_max_kw)
+        heat_kw *= ca.logic_or(wished, self.timer.held_on) * (1 - self.timer.held_off)
+        safe_kw = ca.fmin(room_kw, spec.heat_at_kw(minute.electricity.import_room_kw, cop))
+        may_run = self.driver("available") * (safe_kw >= least_kw)
+        return ca.if_else(may_run, ca.fmin(heat_kw, safe_kw), 0)

@@ -1,0 +1,38 @@
+"""A PV array, which gives way to its set-points and to the export limit."""
+
+import casadi as ca
+
+from plant.components.base import Component, Minute, clip
+from plant.specs.pv import PvSpec
+
+
+class Pv(Component[PvSpec]):
+    spec_class = PvSpec
+    rank = 70
+
+    def request(self, minute: Minute) -> None:
+        bus, peak_kw = minute.electricity, self.spec.peak_kw
+        self.output_kw = self.driver("available_kw")
+        self.export_max_kw = bus.grid.export_limit_kw
+        if self.spec.curtailable:
+            most = self.setpoint("output_max_kw", 0, peak_kw, "The most that it may generate.")
+            self.output_kw = ca.fmin(self.output_kw, most.otherwise(peak_kw))
+            description = "It turns down to keep the site's export at this."
+            export = self.setpoint("export_max_kw", 0, self.export_max_kw, description)
+            self.export_max_kw = export.otherwise(self.export_max_kw)
+        bus.net_kw -= self.output_kw
+        bus.curtailable_kw += self.output_kw
+
+    def fill(self, minute: Minute) -> None:
+        bus = minute.electricity
+        # A set-point must not undo reserve activation; the connection's own limit may.
+        excess_kw = ca.fmax(
+            -bus.net_kw - self.export_max_kw, -bus.flow_kw - bus.grid.export_limit_kw
+        )
+        cut_kw = clip(excess_kw, 0, self.output_kw)
+        self.output_kw -= cut_kw
+        bus.net_kw += cut_kw
+
+    def advance(self, minute: Minute) -> None:
+        self.record("output_kw", self.output_kw, "gives", "electricity")
+        self.record("curtailed_kw", self.driver("available_kw") - self.output_kw, "curtailed")

@@ -1,0 +1,133 @@
+"""A tank of N layers, top first, or a mixed one.
+
+The multi-node model of Kleinbach, Beckman and Klein (1993): the generator draws from the bottom and
+returns to the top, the load does the reverse, and layers that turn over are mixed.
+"""
+
+import math
+from itertools import accumulate, pairwise
+
+import casadi as ca
+
+from plant.components.base import MINUTE_H, TOLERANCE_KW, Component, Minute, clip
+from plant.specs.base import Expr
+from plant.specs.tank import TankSpec
+
+LOW_MARGIN_K = 0.5
+"""A stratified tank counts as run out when its top is this close to `supply_min_c`."""
+
+
+def settle(layers_c: list[Expr]) -> list[Expr]:
+    """Mix until no layer is warmer than the one above: isotonic regression, without branches."""
+    sums = [0.0, *accumulate(layers_c)]
+    settled: list[Expr] = [math.inf] * len(layers_c)
+    for top in range(len(layers_c)):
+        warmest: Expr = -math.inf
+        for bottom in reversed(range(top, len(layers_c))):
+            warmest = ca.fmax(warmest, (sums[bottom + 1] - sums[top]) / (bottom + 1 - top))
+            settled[bottom] = ca.fmin(settled[bottom], warmest)
+    return settled
+
+
+class Tank(Component[TankSpec]):
+    spec_class = TankSpec
+    rank = 40
+
+    def request(self, minute: Minute) -> None:
+        spec = self.spec
+        initial_c = spec.supply_min_c if spec.initial_c is None else spec.initial_c
+        self.mixed = spec.layers == 1
+        self.layers = [
+            self.state(f"layer_{i + 1}_c", initial_c, "layer") for i in range(spec.layers)
+        ]
+        self.layers_c = [layer.symbol for layer in self.layers]
+        self.mean_c = sum(self.layers_c) / spec.layers
+        self.record_state("mean_c", self.mean_c, "tank_mean")
+        self.upper_c = self.layers_c[spec.layers // 4]
+        self.lower_c = self.layers_c[3 * spec.layers // 4]
+        self.cooling_shares = [
+            -math.expm1(-loss * MINUTE_H / spec.layer_kwh_per_k)
+            for loss in spec.layer_losses_kw_per_k()
+        ]
+        self.room_kw = ca.fmax(spec.max_c - self.layers_c[-1], 0) * spec.flow_max_kw_per_k
+        self.charge_kw: Expr = 0.0
+        self.inlet_c: Expr = spec.max_c
+        minute.ports[self.name] = self
+
+    def shortfall_kw(self, demand_kw: Expr) -> Expr:
+        if self.mixed:
+            return ca.if_else(demand_kw > 0, ca.fmax(demand_kw - self._spare_kw(), 0), 0)
+        return ca.if_else(self.layers_c[0] < self.spec.supply_min_c + LOW_MARGIN_K, demand_kw, 0)
+
+    def condenser_c(self, heat_kw: Expr, target_c: Expr) -> Expr:
+        spec, bottom_c = self.spec, self.layers_c[-1]
+        if self.mixed:
+            return bottom_c
+        # The charging pump slows until the water is hot enough to be of use.
+        rise_k = ca.fmax(spec.rise_k, heat_kw / spec.flow_max_kw_per_k)
+        return clip(bottom_c + rise_k, ca.fmax(spec.charge_min_c, target_c), spec.max_c)
+
+    def charge(self, heat_kw: Expr, target_c: Expr) -> None:
+        self.charge_kw, self.inlet_c = heat_kw, self.condenser_c(heat_kw, target_c)
+
+    def fill(self, minute: Minute) -> None:
+        spec, top_c = self.spec, self.layers_c[0]
+        if self.mixed:
+            offered_kw = ca.fmax(self._spare_kw() + self.charge_kw, 0)
+        else:
+            most_kw = spec.flow_max_kw_per_k * (top_c - spec.cold_c)
+            offered_kw = ca.if_else(top_c >= spec.supply_min_c - 1e-9, most_kw, 0)
+        self.discharge_kw = minute.heat.supply(offered_kw)
+
+    def advance(self, minute: Minute) -> None:
+        spec = self.spec
+        if self.mixed:
+            moved_c = [self.mean_c + (self.charge_kw - self.discharge_kw) / spec.flow_max_kw_per_k]
+        else:
+            moved_c = self._conducted(self._advected())
+        drops_k = [
+            s * (t - spec.ambient_c) for s, t in zip(self.cooling_shares, moved_c, strict=True)
+        ]
+        cooled_c = [t - drop_k for t, drop_k in zip(moved_c, drops_k, strict=True)]
+        for layer, next_c in zip(self.layers, settle(cooled_c), strict=True):
+            layer.next = next_c
+        loss_kw = sum(drops_k) * spec.layer_kwh_per_k / MINUTE_H
+        self.record("charge_kw", self.charge_kw, "charges", "heat")
+        self.record("discharge_kw", self.discharge_kw, "discharges", "heat")
+        self.record("loss_kw", loss_kw, "loss", "heat")
+        net_kw = self.charge_kw - self.discharge_kw - loss_kw
+        self.store("heat", self.mean_c * spec.capacity_kwh_per_k, net_kw)
+
+    def _spare_kw(self) -> Expr:
+        """What a mixed tank can give and still end the minute at `supply_min_c`."""
+        spec = self.spec
+        floor_c = spec.ambient_c + (spec.supply_min_c - spec.ambient_c) / (
+            1 - self.cooling_shares[0]
+        )
+        return (self.mean_c - floor_c) * spec.flow_max_kw_per_k
+
+    def _advected(self) -> list[Expr]:
+        """Upwind transport. Flows are in layers a minute, and never above one."""
+        spec, layers_c = self.spec, self.layers_c
+
+        def flow(heat_kw: Expr, difference_k: Expr) -> Expr:
+            return heat_kw / (spec.flow_max_kw_per_k * ca.fmax(difference_k, TOLERANCE_KW))
+
+        charging = flow(self.charge_kw, self.inlet_c - layers_c[-1])
+        drawing = flow(self.discharge_kw, layers_c[0] - spec.cold_c)
+        down, up = ca.fmax(charging - drawing, 0), ca.fmax(drawing - charging, 0)
+        moved_c = list(layers_c)
+        moved_c[0] += charging * (self.inlet_c - layers_c[0])
+        moved_c[-1] += drawing * (spec.cold_c - layers_c[-1])
+        for i, (above_c, below_c) in enumerate(pairwise(layers_c)):
+            moved_c[i] += up * (below_c - above_c)
+            moved_c[i + 1] += down * (above_c - below_c)
+        return moved_c
+
+    def _conducted(self, layers_c: list[Expr]) -> list[Expr]:
+        share = self.spec.conduction_kw_per_k * MINUTE_H / self.spec.layer_kwh_per_k
+        conducted_c = list(layers_c)
+        for i, (above_c, below_c) in enumerate(pairwise(layers_c)):
+            conducted_c[i] -= share * (above_c - below_c)
+            conducted_c[i + 1] += share * (above_c - below_c)
+        return conducted_c

@@ -1,0 +1,27 @@
+"""Finds the components' datasheets, physics and prediction models, so that none needs listing."""
+
+import importlib
+import pkgutil
+from functools import cache
+from typing import Any, TypeVar
+
+Base = TypeVar("Base")
+
+
+def subclasses_in(package_name: str, base: type[Base]) -> list[type[Base]]:
+    return [found for found in _classes_in(package_name) if issubclass(found, base)]
+
+
+@cache
+def _classes_in(package_name: str) -> tuple[type[Any], ...]:
+    package = importlib.import_module(package_name)
+    modules = [
+        importlib.import_module(f"{package_name}.{info.name}")
+        for info in pkgutil.iter_modules(package.__path__)
+    ]
+    return tuple(
+        member
+        for module in modules
+        for member in vars(module).values()
+        if isinstance(member, type) and member.__module__ == module.__name__
+    )

@@ -1,0 +1,100 @@
+"""All that passes between a controller and the site."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from plant.specs.base import Carrier, Components
+from plant.specs.grid import GridSpec
+from plant.specs.valuation import Scoring
+from signals.events import Limit
+from signals.markets import Holding, Reserves
+from signals.series import Array
+from signals.settings import HOUR_S
+from signals.tariff import Prices, Tariff
+from signals.window import Window
+
+
+@dataclass(frozen=True)
+class SetpointInfo:
+    """A set-point that the plant accepts. It clips values to this range."""
+
+    low: float
+    high: float
+    description: str
+
+
+@dataclass(frozen=True)
+class Column:
+    """A quantity that the plant records, named `<component>.<quantity>_<unit>`."""
+
+    name: str
+    kind: Literal["state", "mean"]
+    """A value at the start of an interval, or a mean over it."""
+    role: str | None = None
+    """What it is, for reports: "takes", "gives", "stored", "layer", "room", "asked" and so on."""
+    carrier: Carrier | None = None
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a controller is told before the run: datasheets as it believes them, and contracts."""
+
+    components: Components
+    grid: GridSpec
+    tariff: Tariff
+    reserves: Reserves | None
+    scoring: Scoring
+    timezone: str
+    step_s: int
+    horizon_steps: int
+    setpoints: Mapping[str, SetpointInfo]
+    limit_targets: tuple[str, ...] = ()
+    """What demand-response events may limit: components' names, or "site"."""
+    sensor_noise: Mapping[str, float] = field(default_factory=dict)
+    """The standard deviation of each sensor that is not exact."""
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / HOUR_S
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What a controller knows at one moment."""
+
+    time_s: int
+    """Now, in seconds since 1970-01-01 UTC."""
+    measurements: Mapping[str, float]
+    """By column name: states now, and flows as means over the last step."""
+    forecast: Window
+    """The signals over the horizon, as they could be forecast now."""
+    prices: Prices
+    """The tariff applied to that forecast."""
+    limits: tuple[Limit, ...] = ()
+    """The demand-response events that have been announced and have not ended."""
+    sold_kw: Mapping[Holding, Array] = field(default_factory=dict)
+    """Reserve already sold, for each step of the horizon."""
+
+    @property
+    def local_time(self) -> datetime:
+        return datetime.fromtimestamp(self.time_s, ZoneInfo(self.forecast.timezone))
+
+
+Status = Literal["ok", "second_solver", "old_plan", "rule"]
+FAILED: tuple[Status, ...] = ("old_plan", "rule")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A controller's answer. A plain mapping of set-points will do as well."""
+
+    setpoints: Mapping[str, float]
+    """Held for one step. The plant's local controls act wherever one is left out."""
+    status: Status = "ok"
+    reason: str = ""
+    """Why the status is not "ok"."""
+    plan: Mapping[str, Array] = field(default_factory=dict)
+    """What it expects over the horizon, by column name; states are at each step's end."""

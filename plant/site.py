@@ -1,0 +1,105 @@
+"""The running plant: takes set-points, steps the physics by the minute, and records."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from plant.assembly import CARRIERS, Assembly
+from plant.buffered import Buffered
+from plant.specs.base import Carrier, Components
+from plant.specs.grid import GridSpec
+from signals.markets import Holding
+from signals.series import Array
+from signals.settings import DAY_S, MINUTE_S
+from signals.world import World
+
+_BLOCK_S = 4 * DAY_S  # the world is sampled this far at a time, so memory does not grow
+
+
+@dataclass(frozen=True)
+class Minutes:
+    """What happened in a run of minutes: a row for each."""
+
+    start_s: int
+    records: Array
+    """A column for each of `Plant.columns`."""
+    balance_errors_kwh: Array
+    """A column for each carrier."""
+
+
+class Plant:
+    """`time_s`, `state` and `last_step` are all that changes while it runs."""
+
+    def __init__(
+        self,
+        components: Components,
+        grid: GridSpec,
+        world: World,
+        step_s: int,
+        holdings: tuple[Holding, ...] = (),
+    ) -> None:
+        self._assembly = assembly = Assembly(components, grid, holdings)
+        self._world, self._step_s, self._holdings = world, step_s, holdings
+        self._minutes = step_s // MINUTE_S
+        self._step = Buffered(assembly.step.mapaccum(self._minutes))
+        self._observe = Buffered(assembly.observe)
+        self._slots = {name: i for i, name in enumerate(assembly.setpoints)}
+        self._block: tuple[int, Array] | None = None
+        self.columns, self.setpoints = assembly.columns, assembly.setpoints
+        self.state_names = assembly.state_names
+        self._names = [column.name for column in self.columns]
+        self._is_state = np.array([column.kind == "state" for column in self.columns])
+        self.time_s = world.start_s
+        self.state: Array = Buffered(assembly.initial)(self._drivers()[0])[0].copy()
+        self.last_step: Array = np.zeros(len(self.columns))
+        """Each column over the last step: flows as means, states at its start."""
+
+    def measure(self) -> dict[str, float]:
+        """The exact value of each column: states now, flows over the last step."""
+        values = self.last_step.copy()
+        values[self._is_state] = self._observe(self.state)[0]
+        return dict(zip(self._names, values.tolist(), strict=True))
+
+    def usable_kwh(self) -> dict[Carrier, float]:
+        """Stored energy by carrier, from an arbitrary zero."""
+        stored_kwh = Buffered(self._assembly.usable_kwh)(self.state)[0]
+        return dict(zip(CARRIERS, stored_kwh.tolist(), strict=True))
+
+    def advance(
+        self, setpoints: Mapping[str, float], sold_kw: Mapping[Holding, float] | None = None
+    ) -> Minutes:
+        """Hold the set-points for one control step."""
+        count = len(self._slots)
+        commands = np.zeros(2 * count + len(self._holdings))
+        for name, value in setpoints.items():
+            info, slot = self.setpoints[name], self._slots[name]
+            if np.isfinite(value):  # anything else leaves the local control in charge
+                commands[slot], commands[count + slot] = min(max(value, info.low), info.high), 1
+        commands[2 * count :] = [(sold_kw or {}).get(holding, 0.0) for holding in self._holdings]
+        states, outputs = self._step(
+            self.state, np.tile(commands, self._minutes), self._drivers().ravel()
+        )
+        rows = outputs.reshape(self._minutes, -1).copy()
+        records, errors_kwh = rows[:, : len(self.columns)], rows[:, len(self.columns) :]
+        minutes = Minutes(self.time_s, records, errors_kwh)
+        self.state = states[len(states) - len(self.state) :].copy()
+        self.last_step = np.where(self._is_state, records[0], records.sum(axis=0) / self._minutes)
+        self.time_s += self._step_s
+        return minutes
+
+    def _drivers(self) -> Array:
+        """The coming step's drivers, a row a minute."""
+        block, into_s = divmod(self.time_s - self._world.start_s, _BLOCK_S)
+        if self._block is None or self._block[0] != block:
+            start_s = self.time_s - into_s
+            span_s = min(_BLOCK_S, max(self._world.end_s - start_s, into_s + self._step_s))
+            window = self._world.window(start_s, MINUTE_S, span_s // MINUTE_S)
+            series = []
+            for component in self._assembly.components:
+                own = component.spec.drivers(window)
+                series += [own[name] for name in component.drivers]
+                series += [window[name] for name in component.world_drivers]
+            self._block = block, np.array(series).reshape(len(series), window.count).T.copy()
+        first = into_s // MINUTE_S
+        return self._block[1][first : first + self._minutes]

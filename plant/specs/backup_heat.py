@@ -1,0 +1,52 @@
+"""Datasheets of the heat sources that fill whatever demand is left."""
+
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from plant.specs.base import Carrier, Components, ComponentSpec
+from signals.series import Array
+from signals.settings import Positive
+from signals.tariff import Prices
+from signals.window import Window
+
+
+class BoilerSpec(ComponentSpec):
+    """A fuel boiler of constant efficiency, connected directly to the heat demand."""
+
+    kind: Literal["boiler"] = "boiler"
+    heat_max_kw: Positive
+    """Heat output at full load."""
+    efficiency: float = Field(gt=0, le=1.11)
+    """Heat per unit of fuel; above 1 only for a condensing boiler on the lower heating value."""
+
+    tariff_key: ClassVar[str] = "gas_eur_per_mwh"
+
+    def takes(self) -> set[Carrier]:
+        return {"gas"}
+
+    def gives(self) -> set[Carrier]:
+        return {"heat"}
+
+    def unit_costs(
+        self, window: Window, prices: Prices, components: Components
+    ) -> dict[Carrier, Array]:
+        return {"heat": prices.gas_eur_per_kwh / self.efficiency}
+
+
+class DistrictHeatSpec(ComponentSpec):
+    """A district-heating substation, connected directly to the heat demand."""
+
+    kind: Literal["district_heat"] = "district_heat"
+    heat_max_kw: Positive
+    """The contracted power."""
+
+    tariff_key: ClassVar[str] = "district_heat_eur_per_mwh"
+
+    def gives(self) -> set[Carrier]:
+        return {"heat"}
+
+    def unit_costs(
+        self, window: Window, prices: Prices, components: Components
+    ) -> dict[Carrier, Array]:
+        return {"heat": prices.district_heat_eur_per_kwh}

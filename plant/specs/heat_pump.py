@@ -1,0 +1,155 @@
+"""Datasheet of a heat pump, with its COP curves (D'Ettorre et al. 2019, eq. 1-4)."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from plant.specs.base import ZERO_C_IN_K, Carrier, Celsius, Components, ComponentSpec, Expr
+from plant.specs.tank import TankSpec, check_charged_tank
+from signals.quantities import TEMPERATURE, Quantity
+from signals.series import Array
+from signals.settings import Duration, Efficiency, Positive, Ratio, Settings
+from signals.tariff import Prices
+from signals.window import Window
+
+MIN_LIFT_K = 10.0
+"""A compressor needs some pressure difference, so the COP stops rising below this lift."""
+
+
+class HeatingCurve(Settings):
+    """The tank temperature that the local thermostat aims at: a line through two points."""
+
+    cold_c: Celsius
+    """The target at -15 °C outdoors and below."""
+    mild_c: Celsius
+    """The target at +15 °C outdoors and above."""
+
+    def target_c(self, coldness: Expr) -> Expr:
+        return self.mild_c + (self.cold_c - self.mild_c) * coldness
+
+
+class HeatPumpSpec(ComponentSpec):
+    """An electric heat pump that charges a tank or feeds the heat demand directly."""
+
+    kind: Literal["heat_pump"] = "heat_pump"
+    source: Literal["air", "ground"] = "air"
+    """Air follows the signal `t_out`; ground stays at `ground_c`."""
+    ground_c: Celsius | None = None
+    """The brine temperature of a ground source. Default: 0, the rating point of EN 14511."""
+    heat_max_kw: Positive
+    """Heat output at full load."""
+    carnot_share: Efficiency | None = None
+    """The full-load COP as a share of the Carnot COP. Give this or `cop`."""
+    cop: float | None = Field(default=None, ge=1, le=15)
+    """A constant full-load COP."""
+    part_load_coefficient: Efficiency = 0.9
+    """EN 14825's degradation coefficient; 0.9 is the standard's default, and 1 means no loss."""
+    cutoff_c: Celsius | None = None
+    """It stops when the source is at or below this."""
+    min_load: Ratio = 0.0
+    """The least share of `heat_max_kw` at which it runs. Needs a tank."""
+    min_on: Duration = timedelta(0)
+    """The shortest run. Needs a minimum load."""
+    min_off: Duration = timedelta(0)
+    """The shortest pause. Needs a minimum load."""
+    charges: str | None = None
+    """The tank that it charges; the condenser then follows that tank's water."""
+    supply_c: Celsius | None = None
+    """The flow temperature when there is no tank. Default: 45."""
+    curve: HeatingCurve | None = None
+    """Used when no heat set-point is given. Default: 8 and 4 K above the tank's `supply_min_c`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.carnot_share is None) == (self.cop is None):
+            raise ValueError("give exactly one of carnot_share (about 0.3 to 0.5) and cop.")
+        if self.ground_c is not None and self.source == "air":
+            raise ValueError('ground_c does nothing for an air source. Set source = "ground".')
+        if (self.min_on or self.min_off) and not self.min_load:
+            raise ValueError("min_on and min_off need a min_load above 0. Set it, such as 0.25.")
+        if self.charges is None and (self.min_load or self.curve):
+            raise ValueError(
+                "min_load and curve need a tank: without one the heat pump follows the demand, "
+                "and part_load_coefficient prices its cycling. Set charges, or remove them."
+            )
+        if self.supply_c is not None and (self.charges or self.cop):
+            raise ValueError("supply_c does nothing beside charges or a constant cop. Remove it.")
+        return self
+
+    def signals(self) -> dict[str, Quantity]:
+        follows_weather = self.source == "air" and (self.carnot_share or self.cutoff_c is not None)
+        return {"t_out": TEMPERATURE} if follows_weather or self.curve else {}
+
+    def drivers(self, window: Window) -> dict[str, Array]:
+        # A site with no weather has a COP that needs none; its curve then sits at the midpoint.
+        outdoor_c = window.signals.get("t_out", np.zeros(window.count))
+        ground_c = np.full(window.count, self.ground_c or 0.0)
+        source_c = outdoor_c if self.source == "air" else ground_c
+        cutoff_c = -np.inf if self.cutoff_c is None else self.cutoff_c
+        return {
+            "source_c": source_c,
+            "available": (source_c > cutoff_c).astype(float),
+            "coldness": np.clip((15 - outdoor_c) / 30, 0, 1),
+        }
+
+    def heating_curve(self, tank: TankSpec) -> HeatingCurve:
+        return self.curve or HeatingCurve(
+            cold_c=min(tank.supply_min_c + 8, tank.max_c),
+            mild_c=min(tank.supply_min_c + 4, tank.max_c),
+        )
+
+    def lowest_sink_c(self, components: Components) -> float:
+        """The condenser temperature at which its heat is just usable."""
+        tank = components.get(self.charges or "")
+        if isinstance(tank, TankSpec):
+            return tank.charge_min_c
+        return 45.0 if self.supply_c is None else self.supply_c
+
+    def full_load_cop(
+        self, sink_c: Expr, source_c: Expr, maximum: Callable[[Expr, Expr], Expr] = np.maximum
+    ) -> Expr:
+        if self.carnot_share is None:
+            return self.cop
+        return self.carnot_share * (sink_c + ZERO_C_IN_K) / maximum(sink_c - source_c, MIN_LIFT_K)
+
+    def power_kw(self, heat_kw: Expr, running: Expr, full_load_cop: Expr) -> Expr:
+        """EN 14825's part-load factor, rearranged: running at all costs a fixed power."""
+        fixed_kw = (1 - self.part_load_coefficient) * self.heat_max_kw * running
+        return (fixed_kw + self.part_load_coefficient * heat_kw) / full_load_cop
+
+    def heat_at_kw(self, power_kw: Expr, full_load_cop: Expr) -> Expr:
+        """The inverse of `power_kw` while running; negative if the power is too little."""
+        fixed_kw = (1 - self.part_load_coefficient) * self.heat_max_kw
+        return (power_kw * full_load_cop - fixed_kw) / self.part_load_coefficient
+
+    def takes(self) -> set[Carrier]:
+        return {"electricity"}
+
+    def gives(self) -> set[Carrier]:
+        return {"heat"}
+
+    def controllable_power(self) -> bool:
+        return True
+
+    def unit_costs(
+        self, window: Window, prices: Prices, components: Components
+    ) -> dict[Carrier, Array]:
+        drivers = self.drivers(window)
+        cop = self.full_load_cop(self.lowest_sink_c(components), drivers["source_c"])
+        return {"heat": np.where(drivers["available"], prices.import_eur_per_kwh / cop, np.inf)}
+
+    def check_site(self, name: str, components: Components) -> None:
+        if self.charges is None:
+            return
+        check_charged_tank(self.charges, self.heat_max_kw, components)
+        tank = components[self.charges]
+        assert isinstance(tank, TankSpec)
+        curve = self.heating_curve(tank)
+        if not all(tank.supply_min_c < c <= tank.max_c for c in (curve.cold_c, curve.mild_c)):
+            raise ValueError(
+                f"curve must stay above supply_min_c and at most at max_c of '{self.charges}'. "
+                f"Use {tank.supply_min_c:g} to {tank.max_c:g} °C."
+            )

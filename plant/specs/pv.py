@@ -1,0 +1,98 @@
+"""Datasheet of a PV array. Sun position and transposition are pvlib's."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from plant.specs.base import Carrier, ComponentSpec
+from signals.quantities import IRRADIANCE, POWER, TEMPERATURE, Quantity
+from signals.series import Array
+from signals.settings import DAY_S, Positive, Ratio
+from signals.window import Window
+
+POWER_PER_K = -0.0037  # PVWatts' standard module
+
+
+class PvSpec(ComponentSpec):
+    """PV power from the weather (PVWatts with Erbs, Hay-Davies and Faiman), or from a signal."""
+
+    kind: Literal["pv"] = "pv"
+    peak_kw: Positive
+    """Rated power, which also limits the output."""
+    tilt_deg: float = Field(default=0.0, ge=0, le=90)
+    """0 is horizontal. A tilted array needs the scenario's `location`."""
+    azimuth_deg: float = Field(default=180.0, ge=0, lt=360)
+    """180 faces south."""
+    losses: Ratio = 0.14
+    """System losses; the default is PVWatts'."""
+    signal: str | None = None
+    """A signal of measured output, used in place of the weather model."""
+    curtailable: bool = True
+    """Whether a controller may turn it down. The export limit always can."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        changed = self.model_dump(
+            include={"tilt_deg", "azimuth_deg", "losses"}, exclude_defaults=True
+        )
+        if self.signal and changed:
+            raise ValueError(
+                f"{next(iter(changed))} does nothing beside signal. Remove one of them."
+            )
+        if "azimuth_deg" in changed and not self.tilt_deg:
+            raise ValueError("azimuth_deg does nothing on a horizontal array. Set tilt_deg.")
+        return self
+
+    def needs_location(self) -> bool:
+        return self.tilt_deg > 0
+
+    def signals(self) -> dict[str, Quantity]:
+        return {self.signal: POWER} if self.signal else {"ghi": IRRADIANCE, "t_out": TEMPERATURE}
+
+    def drivers(self, window: Window) -> dict[str, Array]:
+        power_kw = window[self.signal] if self.signal else self._modelled_kw(window)
+        return {"available_kw": np.clip(power_kw, 0, self.peak_kw)}
+
+    def gives(self) -> set[Carrier]:
+        return {"electricity"}
+
+    def _modelled_kw(self, window: Window) -> Array:
+        from pvlib import pvsystem, temperature
+
+        plane_w_per_m2 = np.maximum(window["ghi"], 0)
+        if self.tilt_deg:
+            plane_w_per_m2 = self._transposed(plane_w_per_m2, window)
+        cell_c = temperature.faiman(plane_w_per_m2, window["t_out"])
+        power_kw: Array = pvsystem.pvwatts_dc(plane_w_per_m2, cell_c, self.peak_kw, POWER_PER_K)
+        return power_kw * (1 - self.losses)
+
+    def _transposed(self, ghi: Array, window: Window) -> Array:
+        from pvlib import irradiance, solarposition
+
+        assert window.location is not None
+        middles_s = window.times_s + window.step_s // 2
+        days = (middles_s // DAY_S).astype("datetime64[D]")
+        day_of_year = (days - days.astype("datetime64[Y]")).astype(int) + 1
+        solar_deg = middles_s % DAY_S / DAY_S * 360 - 180 + window.location.longitude
+        solar_deg += solarposition.equation_of_time_spencer71(day_of_year) / 4
+        hour_angle = np.radians((solar_deg + 180) % 360 - 180)
+        latitude = np.radians(window.location.latitude)
+        declination = solarposition.declination_spencer71(day_of_year)
+        zenith = solarposition.solar_zenith_analytical(latitude, hour_angle, declination)
+        azimuth = solarposition.solar_azimuth_analytical(latitude, hour_angle, declination, zenith)
+        # Hourly data holds past sunset; a beam worked out from it there would be absurd.
+        split = irradiance.erbs(ghi, np.degrees(zenith), day_of_year, max_zenith=85)
+        outside_w_per_m2 = irradiance.get_extra_radiation(day_of_year)
+        plane = irradiance.get_total_irradiance(
+            self.tilt_deg,
+            self.azimuth_deg,
+            np.degrees(zenith),
+            np.degrees(azimuth),
+            np.minimum(split["dni"], outside_w_per_m2),
+            ghi,
+            split["dhi"],
+            dni_extra=outside_w_per_m2,
+            model="haydavies",
+        )
+        return np.asarray(plane["poa_global"], dtype=float)

@@ -1,0 +1,87 @@
+"""The state-space model behind a building's four parameters.
+
+The step response of Askeland et al. (2023, eq. 9) fixes the transfer function from heat to room
+temperature. It is realised here as a ladder, air - mass - outdoors, so that weather and gains have
+a place to enter and the states hold energy.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from signals.series import Array
+
+INPUTS = ("heat_kw", "t_out_c", "air_gain_kw", "mass_gain_kw")
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """One step with the `INPUTS` held: the next state is `a @ state + b @ inputs`."""
+
+    a: Array
+    b: Array
+    loss: Array
+    """`loss @ [state, inputs]` is the step's mean heat loss to outdoors in kW."""
+
+
+@dataclass(frozen=True)
+class ThermalNetwork:
+    u_tot_w_per_k: float
+    tau_1_h: float
+    tau_2_h: float
+    alpha: float
+    emitter_lag_h: float = 0.0
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return ("room_c", "mass_c", "emitter_kwh")[: 3 if self.emitter_lag_h else 2]
+
+    @cached_property
+    def ladder(self) -> tuple[float, float, float, float]:
+        """Air and mass capacities in kWh/K, then inner and outer resistances in K/kW."""
+        total = 1000 / self.u_tot_w_per_k
+        slow, fast = self.alpha * total / self.tau_1_h, (1 - self.alpha) * total / self.tau_2_h
+        air = 1 / (slow + fast)
+        inner = (slow + fast) ** 2 / (slow / self.tau_1_h + fast / self.tau_2_h)
+        outer = total - inner
+        return air, self.tau_1_h * self.tau_2_h / (air * inner * outer), inner, outer
+
+    @property
+    def stored_kwh_per_state(self) -> Array:
+        return np.array([*self.ladder[:2], 1.0][: len(self.states)])
+
+    def continuous(self) -> tuple[Array, Array]:
+        """The matrices A and B, per hour."""
+        air, mass, inner, outer = self.ladder
+        a = np.array(
+            [
+                [-1 / (inner * air), 1 / (inner * air), 0.0],
+                [1 / (inner * mass), -(1 / inner + 1 / outer) / mass, 0.0],
+                [0.0, 0.0, 0.0],
+            ]
+        )
+        b = np.array([[0, 0, 1 / air, 0], [0, 1 / (outer * mass), 0, 1 / mass], [0, 0, 0, 0]])
+        if not self.emitter_lag_h:
+            b[0, 0] = 1 / air
+            return a[:2, :2], b[:2]
+        a[0, 2], a[2, 2], b[2, 0] = 1 / (self.emitter_lag_h * air), -1 / self.emitter_lag_h, 1.0
+        return a, b
+
+    def discrete(self, step_h: float) -> Discrete:
+        return _discretise(self, step_h)
+
+
+@lru_cache(maxsize=256)
+def _discretise(network: ThermalNetwork, step_h: float) -> Discrete:
+    import control
+
+    a, b = network.continuous()
+    size, outer = len(a), network.ladder[3]
+    # One more state integrates the loss, so that the energy balance has its own account of it.
+    a = np.pad(a, ((0, 1), (0, 1)))
+    b = np.pad(b, ((0, 1), (0, 0)))
+    a[size, 1], b[size, 1] = 1 / outer, -1 / outer
+    exact = control.c2d(control.ss(a, b, np.eye(size + 1), 0), step_h, method="zoh")
+    loss = np.concatenate((exact.A[size, :size], exact.B[size])) / step_h
+    return Discrete(exact.A[:size, :size], exact.B[:size], loss)

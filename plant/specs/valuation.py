@@ -1,0 +1,44 @@
+"""What stored energy and shortfalls are worth. Scoring and the optimiser use the same figures."""
+
+import numpy as np
+
+from plant.specs.base import Carrier, Components
+from signals.series import Array
+from signals.settings import NonNegative, Settings
+from signals.tariff import Prices
+from signals.window import Window
+
+
+class Scoring(Settings):
+    """Prices for what no bill shows, and emission factors. All are assumptions: set your own."""
+
+    discomfort_eur_per_kh: NonNegative = 1.0
+    """For one building one kelvin outside its comfort band for an hour."""
+    unserved_eur_per_kwh: NonNegative = 5.0
+    """For demand of fixed loads that is not met."""
+    electricity_g_per_kwh: NonNegative = 210.0
+    """CO2 of imports if there is no signal `co2`; about the EU's mean in 2023 (EEA)."""
+    gas_g_per_kwh: NonNegative = 202.0
+    """CO2 of fuel: natural gas on its lower heating value (IPCC 2006, 56.1 t/TJ)."""
+    district_heat_g_per_kwh: NonNegative = 100.0
+    """CO2 of district heat, which differs widely between networks."""
+
+
+def consumes_electricity(components: Components) -> bool:
+    return any("electricity" in spec.takes() - spec.gives() for spec in components.values())
+
+
+def stored_values(components: Components, window: Window, prices: Prices) -> dict[Carrier, float]:
+    """EUR for a stored kWh of each carrier: the window's mean cost of getting it otherwise."""
+    consumes = consumes_electricity(components)
+    costs: dict[Carrier, Array] = {
+        "electricity": prices.import_eur_per_kwh if consumes else prices.export_eur_per_kwh
+    }
+    for spec in components.values():
+        for carrier, cost in spec.unit_costs(window, prices, components).items():
+            costs[carrier] = np.minimum(costs.get(carrier, np.inf), cost)
+    values: dict[Carrier, float] = {"electricity": 0.0, "heat": 0.0, "cooling": 0.0}
+    for carrier, cost in costs.items():
+        possible = cost[np.isfinite(cost)]
+        values[carrier] = max(float(possible.mean()), 0.0) if len(possible) else 0.0
+    return values

@@ -1,0 +1,85 @@
+"""Weekly schedules and months on the local clock."""
+
+import re
+from datetime import datetime
+from functools import lru_cache
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator
+
+from signals.series import Array, Times
+from signals.settings import DAY_S, MINUTE_S
+
+_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DAY = "|".join(_DAYS)
+_CLOCK = r"(\d{1,2})[:.]([0-5]\d)"
+_RANGE = re.compile(rf"(?:({_DAY})(?:\s*-\s*({_DAY}))?\s+)?{_CLOCK}\s*-\s*{_CLOCK}")
+_DAY_MINUTES = 1440
+_EPOCH_WEEKDAY = 3  # 1970-01-01 was a Thursday
+_QUARTER_S = 900  # every zone changes its clock on a quarter hour
+_QUARTERS_PER_BLOCK = 32 * 96
+
+ALWAYS = "00:00-24:00"
+
+
+@lru_cache(maxsize=256)
+def _week_minutes(hours: str) -> NDArray[np.bool_]:
+    week = np.zeros(7 * _DAY_MINUTES, dtype=bool)
+    for part in hours.lower().replace("–", "-").split(","):
+        match = _RANGE.fullmatch(part.strip())
+        start, end = (int(match[i]) * 60 + int(match[i + 1]) for i in (3, 5)) if match else (0, 0)
+        if match is None or start == end or start >= _DAY_MINUTES or end > _DAY_MINUTES:
+            raise ValueError(
+                f'"{part.strip()}" is not a range of hours. Write it like "07:00-21:00", '
+                f'"22:00-06:00" or "mon-fri 07:00-17:00, sat 09:00-12:00".'
+            )
+        first = _DAYS.index(match[1] or "mon")
+        last = _DAYS.index(match[2] or match[1] or "sun")
+        minutes = np.arange(start, end if end > start else end + _DAY_MINUTES)
+        for day in range(first, first + (last - first) % 7 + 1):
+            week[(day * _DAY_MINUTES + minutes) % len(week)] = True
+    return week
+
+
+def _checked(hours: str) -> str:
+    _week_minutes(hours)
+    return hours
+
+
+Hours = Annotated[str, AfterValidator(_checked)]
+
+
+@lru_cache(maxsize=256)
+def _block_offsets_s(timezone: str, block: int) -> Times:
+    zone = ZoneInfo(timezone)
+    quarters = range(block * _QUARTERS_PER_BLOCK, (block + 1) * _QUARTERS_PER_BLOCK)
+    offsets = (datetime.fromtimestamp(q * _QUARTER_S, zone).utcoffset() for q in quarters)
+    return np.array([offset.total_seconds() if offset else 0 for offset in offsets], dtype=np.int64)
+
+
+def local_s(times_s: Times, timezone: str) -> Times:
+    """What the local clock shows at rising instants, as seconds since its 1970-01-01 00:00."""
+    quarters = times_s // _QUARTER_S
+    first, last = (int(q) // _QUARTERS_PER_BLOCK for q in (quarters[0], quarters[-1]))
+    offsets_s = np.concatenate([_block_offsets_s(timezone, b) for b in range(first, last + 1)])
+    return times_s + offsets_s[quarters - first * _QUARTERS_PER_BLOCK]
+
+
+def month_numbers(times_s: Times, timezone: str) -> Times:
+    """Local calendar months counted from January 1970."""
+    days = (local_s(times_s, timezone) // DAY_S).astype("datetime64[D]")
+    return days.astype("datetime64[M]").astype(np.int64)
+
+
+def scheduled_share(hours: str, timezone: str, start_s: int, step_s: int, count: int) -> Array:
+    """The share of each step that lies within `hours`."""
+    if hours == ALWAYS:
+        return np.ones(count)
+    week = _week_minutes(hours)
+    minutes = local_s(np.arange(start_s, start_s + step_s * count, MINUTE_S), timezone) // MINUTE_S
+    inside = week[(minutes + _EPOCH_WEEKDAY * _DAY_MINUTES) % len(week)]
+    share: Array = inside.reshape(count, -1).mean(axis=1)
+    return share

@@ -1,0 +1,32 @@
+"""What really happens outside the site. Only the plant, the scoring and the oracle may look."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from signals.location import Location
+from signals.quantities import Quantity
+from signals.series import Signal
+from signals.window import Window
+
+
+@dataclass(frozen=True)
+class World:
+    start_s: int
+    end_s: int
+    timezone: str
+    location: Location | None
+    signals: Mapping[str, Signal]
+    """What can be forecast, with the spot price as it is billed."""
+    quantities: Mapping[str, Quantity]
+    grid_signals: Mapping[str, Signal]
+    """Grid frequency and the reserve activation that follows from it, which nobody can foresee."""
+    synthetic: tuple[str, ...] = ()
+    """The names of the signals that were generated, not measured."""
+    notes: tuple[str, ...] = ()
+
+    def window(self, start_s: int, step_s: int, count: int) -> Window:
+        means = {
+            name: signal.means(start_s, step_s, count)
+            for name, signal in {**self.signals, **self.grid_signals}.items()
+        }
+        return Window(start_s, step_s, count, self.timezone, self.location, means)
