@@ -1,0 +1,31 @@
+"""The class that every controller derives from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from plant.interface import Decision, Observation, Site
+
+
+class Controller:
+    """Made once for a run, then asked for set-points at every control step."""
+
+    needs_forecast = True
+    """If False, the observation's forecast and prices are left empty, which is faster."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+
+    def decide(self, observation: Observation) -> Decision | Mapping[str, float]:
+        """Set-points by name, as in `site.setpoints`. Local controls act for those left out."""
+        raise NotImplementedError
+
+    def summary(self) -> dict[str, Any]:
+        """What it has to add to the run's summary, as JSON data."""
+        return {}
+
+    def snapshot(self) -> dict[str, Any]:
+        """What it remembers between steps, as JSON data, so that it can be stopped and resumed."""
+        return {}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Take up from a `snapshot`."""

@@ -1,0 +1,114 @@
+"""The program linearised at a point, and re-solved by HiGHS's warm dual simplex."""
+
+import time
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.program import Program, SolveError
+from signals.series import Array
+
+_OPTIONS = {"output_flag": False, "threads": 1, "presolve": "off", "solver": "simplex"}
+_INFEASIBLE = (
+    highspy.HighsModelStatus.kInfeasible,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible,
+)
+_SETTLED = (*_INFEASIBLE, highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
+
+
+@dataclass(frozen=True)
+class Point:
+    x: Array
+    cost_eur: float
+    """The nonlinear objective, with the rows' linearisation errors priced at their multipliers."""
+    violation: float
+    """The largest violation of a nonlinear row."""
+    reduced_costs: Array
+    row_prices: Array
+
+
+class LinearModel:
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._highs = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._continuous = np.zeros(program.size, dtype=np.int32)
+        self._basis: highspy.HighsBasis | None = None
+
+    def load(self, x: Array, p: Array, low: Array, high: Array) -> None:
+        """Linearise at `x`, keeping the last optimal basis as the warm start."""
+        program = self._program
+        offset, gradient, row_offsets, jacobian = program.linearise(x, p)
+        if not (np.isfinite(jacobian).all() and np.isfinite(row_offsets).all()):
+            raise SolveError("the prediction model gave a value that is not finite")
+        self._p, self._row_offsets = p, row_offsets.copy()
+        self._low, self._high = low.copy(), high.copy()
+        status = self._highs.passModel(
+            program.size,
+            len(row_offsets),
+            len(jacobian),
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            offset[0],
+            gradient,
+            low,
+            high,
+            program.row_low - row_offsets,
+            -row_offsets,
+            program.column_starts[:-1],
+            program.row_indices,
+            jacobian,
+            self._continuous,
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolveError("HiGHS refused the model")
+        if self._basis is not None:
+            self._highs.setBasis(self._basis)
+
+    def solve(self, low: Array, high: Array, deadline_s: float) -> Point | None:
+        """The optimum within new bounds, or None if there is no feasible point."""
+        highs = self._highs
+        changed: NDArray[np.int32] = np.flatnonzero(
+            (low != self._low) | (high != self._high)
+        ).astype(np.int32)
+        if len(changed):
+            highs.changeColsBounds(len(changed), changed, low[changed], high[changed])
+            self._low, self._high = low.copy(), high.copy()
+        left_s = deadline_s - time.monotonic()
+        if left_s <= 0:
+            raise SolveError("the solve ran out of time")
+        highs.setOptionValue("time_limit", highs.getRunTime() + left_s)
+        highs.run()
+        if highs.getModelStatus() not in _SETTLED:  # a warm basis can be near singular
+            highs.clearSolver()
+            highs.run()
+        status = highs.getModelStatus()
+        if status in _INFEASIBLE:
+            return None
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise SolveError(f"HiGHS stopped: {highs.modelStatusToString(status)}")
+        self._basis = highs.getBasis()
+        solution = highs.getSolution()
+        x, row_prices = np.array(solution.col_value), np.array(solution.row_dual)
+        objective, rows = self._program.evaluate(x, self._p)
+        errors = rows - self._row_offsets - np.array(solution.row_value)
+        violation = np.maximum(rows, self._program.row_low - rows).max(initial=0.0)
+        cost_eur = objective[0] - row_prices @ errors
+        return Point(x, cost_eur, violation, np.array(solution.col_dual), row_prices)
+
+    def basis(self) -> list[list[int]]:
+        if self._basis is None:
+            return []
+        return [[int(s) for s in part] for part in (self._basis.col_status, self._basis.row_status)]
+
+    def restore_basis(self, saved: list[list[int]]) -> None:
+        self._basis = None
+        if saved:
+            self._basis = basis = highspy.HighsBasis()
+            basis.col_status, basis.row_status = (
+                [highspy.HighsBasisStatus(s) for s in part] for part in saved
+            )
+            basis.valid, basis.alien = True, False

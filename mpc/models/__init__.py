@@ -1,0 +1,1 @@
+"""The prediction model of each kind of component."""

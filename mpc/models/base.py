@@ -1,0 +1,103 @@
+"""What a component's prediction model is made of."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
+
+from mpc.problem import Problem
+from plant.interface import Observation, Site
+from plant.specs.base import ComponentSpec, Expr
+from signals.series import Array
+
+Spec = TypeVar("Spec", bound=ComponentSpec)
+Values = dict[str, Array | float]
+
+NEGLIGIBLE_KW = 1e-4
+TIE_BREAK_EUR_PER_KWH = 1e-5
+"""Settles choices that cost the same, so that the plan does nothing pointless."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a plan: every variable, output and parameter by name."""
+
+    values: Mapping[str, Array | float]
+    index: int
+
+    def __getitem__(self, name: str) -> float:
+        value = self.values[name]
+        return (
+            value
+            if isinstance(value, float | int)
+            else float(value[min(self.index, len(value) - 1)])
+        )
+
+    def get(self, name: str, default: float = 0.0) -> float:
+        return self[name] if name in self.values else default
+
+    def limited(self, name: str) -> bool:
+        """Whether a limit or the month's peak caps this component's power."""
+        return bool(self.get(f"limit.{name}.active") or self["grid.capped"])
+
+
+class Model(Generic[Spec]):
+    """Names within a model are its own: the component's name is put before them."""
+
+    spec_class: ClassVar[type[ComponentSpec]]
+    rank: ClassVar[int] = 10
+    """Models are built in this order: loads 0, tanks 5, generators 10."""
+
+    def __init__(self, name: str, spec: Spec, site: Site) -> None:
+        self.name, self.spec, self.site = name, spec, site
+        self.memory: dict[str, Array] = {}
+        """All that it remembers from step to step."""
+
+    def build(self, problem: Problem) -> None:
+        """Add its variables, rows and costs. Called once."""
+        raise NotImplementedError
+
+    def relax(self, problem: Problem) -> bool:
+        """Add a linear model that admits all that the plant can do; False if there is none."""
+        return False
+
+    def relaxed_values(self, minutes: Observation, step_minutes: int) -> Values:
+        """The parameters of `relax`, from the truth at one-minute steps."""
+        return {}
+
+    def observe(self, observation: Observation, expected: Mapping[str, float]) -> None:
+        """Update the state estimate. `expected` is what the last plan said would be measured."""
+
+    def values(self, observation: Observation) -> Values:
+        """Its parameters for this solve."""
+        return dict(self.spec.drivers(observation.forecast))
+
+    def setpoints(self, step: Step) -> dict[str, float]:
+        return {}
+
+    def key(self, name: str) -> str:
+        return f"{self.name}.{name}"
+
+    def parameter(self, problem: Problem, name: str, size: int | None = None) -> Expr:
+        return problem.parameter(self.key(name), size)
+
+    def variable(self, problem: Problem, name: str, low: Expr, high: Expr) -> Expr:
+        return problem.variable(self.key(name), low, high)
+
+    def reading(
+        self,
+        name: str,
+        observation: Observation,
+        expected: Mapping[str, float],
+        default: float = 0.0,
+    ) -> float:
+        """A measurement, or else what was expected of it."""
+        key = self.key(name)
+        return observation.measurements.get(key, expected.get(key, default))
+
+    def noise_variance(self, name: str) -> float:
+        return self.site.sensor_noise.get(self.key(name), 0.0) ** 2
+
+
+def by_step(minutes: Array, step_minutes: int) -> Array:
+    """A row for each step."""
+    return minutes.reshape(-1, step_minutes)

@@ -1,0 +1,147 @@
+"""A tank as one state, its mean temperature. Stratification enters through limits and the COP."""
+
+import math
+from collections.abc import Mapping
+
+import casadi as ca
+import numpy as np
+
+from mpc.estimator import TANK_DRIFT_K, corrected, tank_mean_reading, tank_profile_c
+from mpc.models.base import TIE_BREAK_EUR_PER_KWH, Model, Values
+from mpc.problem import Problem, shifted
+from plant.interface import Observation
+from plant.specs.base import Expr
+from plant.specs.tank import TankSpec
+
+SPILL_EUR_PER_KWH = 10.0
+"""Keeps the problem feasible when a minimum run meets a full tank; the plant then cuts out."""
+PROFILE_MEMORY_H = 2.0
+"""How long today's profile says more about the usable heat than a typical one does."""
+
+
+def charging_bus(tank: str) -> str:
+    return f"{tank}.charge"
+
+
+class TankModel(Model[TankSpec]):
+    spec_class = TankSpec
+    rank = 5
+
+    def build(self, problem: Problem) -> None:
+        spec, capacity = self.spec, self.spec.capacity_kwh_per_k
+        initial_c = self.parameter(problem, "initial_c", 1)
+        floor_c, lowest_c = (self.parameter(problem, name) for name in ("floor_c", "lowest_c"))
+        mean_c = self.variable(
+            problem, "mean_c", lowest_c - 1, self.parameter(problem, "highest_c")
+        )
+        most_kw = ca.fmin(problem.totals["heat_demand_max_kw"], spec.port_max_kw)
+        discharge_kw = self.variable(problem, "discharge_kw", 0, most_kw)
+        charge_kw = self.variable(problem, "charge_kw", 0, ca.inf)
+        spill_kw = self.variable(problem, "spill_kw", 0, ca.inf)
+        problem.take(charging_bus(self.name), charge_kw)
+        problem.give("heat", discharge_kw)
+        problem.pay(SPILL_EUR_PER_KWH * spill_kw)
+
+        start_c, kept = shifted(initial_c, mean_c), self._kept_share(problem.step_h)
+        rate = spec.loss_w_per_k / 1000 / capacity
+        gain_k_per_kw = ((1 - kept) / rate if rate else problem.step_h) / capacity
+        following_c = spec.ambient_c + kept * (start_c - spec.ambient_c)
+        following_c += gain_k_per_kw * (charge_kw - discharge_kw - spill_kw)
+        problem.evolve(self.key("mean_c"), following_c, "heat", capacity)
+
+        # It either delivers, or is allowed below the temperature at which it can.
+        deficit_kwh = self.variable(
+            problem, "deficit_kwh", 0, capacity * ca.fmax(floor_c - lowest_c, 0)
+        )
+        problem.at_most(capacity * (floor_c - mean_c), deficit_kwh)
+        problem.exclusive(self.key("discharge_kw"), self.key("deficit_kwh"))
+        problem.pay(TIE_BREAK_EUR_PER_KWH * deficit_kwh)
+        problem.totals["spare_heat_kwh"] += capacity * ca.fmax(mean_c - floor_c, 0)
+        problem.outputs[self.key("condenser_c")] = self._condenser_c((start_c + mean_c) / 2)
+
+    def values(self, observation: Observation) -> Values:
+        spec, forecast = self.spec, observation.forecast
+        mean_c = float(self.memory["mean"][0])
+        ends_h = forecast.step_h * np.arange(1, forecast.count + 1)
+        floor_c, full_c = np.full(forecast.count, spec.supply_min_c), spec.max_c
+        if spec.layers > 1:
+            # The thermocline is about 1/sqrt(N) of the height thick, and the load cannot use it.
+            thickness = 1 / math.sqrt(spec.layers)
+            typical_c = spec.cold_c + thickness * (spec.charge_min_c - spec.cold_c)
+            profile_c = self.memory["profile_c"]
+            usable_k = np.mean((profile_c - spec.cold_c) * (profile_c >= spec.supply_min_c))
+            now_c = max(mean_c - (1 - thickness / 2) * usable_k, min(typical_c, mean_c))
+            floor_c = typical_c + (now_c - typical_c) * np.exp(-ends_h / PROFILE_MEMORY_H)
+            full_c = max(spec.max_c - spec.rise_k / 2, spec.charge_min_c)
+        kept = self._kept_share(ends_h)
+        coldest_c = min(mean_c, floor_c.min())
+        return {
+            "initial_c": mean_c,
+            "floor_c": floor_c,
+            "lowest_c": np.minimum(spec.ambient_c + (coldest_c - spec.ambient_c) * kept, coldest_c),
+            "highest_c": np.maximum(spec.ambient_c + (mean_c - spec.ambient_c) * kept, full_c),
+        }
+
+    def observe(self, observation: Observation, expected: Mapping[str, float]) -> None:
+        spec, measured = self.spec, observation.measurements
+        names = {layer: f"layer_{layer + 1}_c" for layer in range(spec.layers)}
+        readings_c = {i: measured[self.key(n)] for i, n in names.items() if self.key(n) in measured}
+        mean, variance = self._predicted(observation, expected)
+        if self.key("mean_c") in measured:
+            reading = measured[self.key("mean_c")], self.noise_variance("mean_c")
+            mean, variance = corrected(mean, variance, 0, *reading)
+        elif readings_c:
+            reading_c, spread = tank_mean_reading(spec, readings_c)
+            noise = sum(self.noise_variance(names[i]) for i in readings_c) / len(readings_c) ** 2
+            mean, variance = corrected(mean, variance, 0, reading_c, spread + noise)
+        self.memory = {"mean": mean, "variance": variance}
+        if spec.layers > 1:
+            self.memory["profile_c"] = tank_profile_c(spec, readings_c, float(mean[0]))
+
+    def relax(self, problem: Problem) -> bool:
+        """A mixed tank's heat above `supply_min_c`, with no loss.
+
+        Heat put in below that temperature is dropped, with its cost, which needs prices >= 0.
+        """
+        spec = self.spec
+        initial_c = spec.supply_min_c if spec.initial_c is None else spec.initial_c
+        if spec.layers > 1 or not spec.ambient_c <= spec.supply_min_c <= initial_c <= spec.max_c:
+            return False
+        mean_c = self.variable(problem, "mean_c", spec.supply_min_c, spec.max_c)
+        charge_kw, discharge_kw, loss_kw = (
+            self.variable(problem, name, 0, ca.inf)
+            for name in ("charge_kw", "discharge_kw", "loss_kw")
+        )
+        problem.take(charging_bus(self.name), charge_kw)
+        problem.give("heat", discharge_kw)
+        gained_k = (charge_kw - discharge_kw - loss_kw) * problem.step_h / spec.capacity_kwh_per_k
+        following_c = shifted(initial_c, mean_c) + gained_k
+        problem.evolve(self.key("mean_c"), following_c, "heat", spec.capacity_kwh_per_k)
+        return True
+
+    def _predicted(
+        self, observation: Observation, expected: Mapping[str, float]
+    ) -> "tuple[np.ndarray, np.ndarray]":
+        spec, step_h = self.spec, self.site.step_h
+        if not self.memory:
+            initial_c = spec.supply_min_c if spec.initial_c is None else spec.initial_c
+            return np.array([initial_c]), np.array([[100.0]])
+        net_kw = self.reading("charge_kw", observation, expected)
+        net_kw -= self.reading("discharge_kw", observation, expected)
+        mean = spec.ambient_c + (self.memory["mean"] - spec.ambient_c) * self._kept_share(step_h)
+        k_per_kw = step_h / spec.capacity_kwh_per_k
+        meters = (
+            self.noise_variance("charge_kw") + self.noise_variance("discharge_kw")
+        ) * k_per_kw**2
+        return mean + net_kw * k_per_kw, self.memory["variance"] + TANK_DRIFT_K**2 * step_h + meters
+
+    def _kept_share(self, hours: Expr) -> Expr:
+        return np.exp(-self.spec.loss_w_per_k / 1000 / self.spec.capacity_kwh_per_k * hours)
+
+    def _condenser_c(self, mean_c: Expr) -> Expr:
+        spec = self.spec
+        if spec.layers == 1:
+            return mean_c
+        # The least charging temperature while cold water is left, then the bottom plus the rise.
+        above_k = mean_c + spec.rise_k / 2 - spec.charge_min_c
+        return spec.charge_min_c + (above_k + ca.sqrt(above_k**2 + 4)) / 2

@@ -1,0 +1,102 @@
+"""Perfect foresight over the whole period, with the true parameters and state.
+
+It first solves the whole period with the switches relaxed. That gives the worth of each store at
+every moment, and each month's peak. It then runs in closed loop like any controller, re-planning
+the next two days in detail against those values.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mpc.bound import lower_bound
+from mpc.controller import Mpc
+from mpc.linear import LinearModel
+from mpc.models.base import Values
+from mpc.program import Program
+from mpc.search import Search
+from mpc.site_model import SiteModel
+from plant.interface import Decision, Observation, Site
+from plant.specs.base import Carrier
+from signals.series import Array
+from signals.settings import DAY_S
+
+DETAIL_S = 2 * DAY_S
+PATIENCE = 8
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The door that only an oracle is given."""
+
+    site: Site
+    start_s: int
+    steps: int
+    stored_eur_per_kwh: Mapping[Carrier, float]
+    """What the scoring will give for energy left at the end."""
+    observe: Callable[[int, int], Observation]
+    """The exact state now, and the true future for a step length in seconds and a count."""
+
+
+class Oracle(Mpc):
+    needs_forecast = False
+
+    def __init__(self, truth: Truth, time_limit_s: float) -> None:
+        detail_steps = max(DETAIL_S // truth.site.step_s, truth.site.horizon_steps)
+        site = replace(truth.site, horizon_steps=min(detail_steps, truth.steps))
+        super().__init__(site, time_limit_s, PATIENCE)
+        self._truth = truth
+        self._end_values_eur = {
+            store.name: truth.stored_eur_per_kwh[store.carrier] * store.kwh_per_unit
+            for store in self._problem.stores
+        }
+        self._worth_eur = self._plan_whole_period()
+        self._bound = lower_bound(site, truth.steps, truth.observe, truth.stored_eur_per_kwh)
+
+    def decide(self, observation: Observation) -> Decision:
+        return super().decide(self._truth.observe(self.site.step_s, self.site.horizon_steps))
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "sees_truth": True,
+            "lower_bound_eur": self._bound.score_eur,
+            "lower_bound_note": self._bound.note,
+        }
+
+    def _values(self, observation: Observation) -> Values:
+        values = super()._values(observation)
+        first = (observation.time_s - self._truth.start_s) // self.site.step_s
+        steps = first + np.arange(self.site.horizon_steps)
+        values["counted"] = 1.0 * (steps < self._truth.steps)
+        for name, worth_eur in self._worth_eur.items():
+            values[f"{name}.end_value_eur"] = float(
+                worth_eur[min(steps[-1], self._truth.steps - 1)]
+            )
+        return values
+
+    def _plan_whole_period(self) -> dict[str, Array]:
+        """What one more unit in each store is worth at the end of each step."""
+        steps, model = self._truth.steps, SiteModel(self.site)
+        observation = self._truth.observe(self.site.step_s, steps)
+        model.observe(observation, {})
+        problem = model.build(steps)
+        program = Program(problem)
+        values = model.values(observation, problem)
+        values |= {f"{name}.end_value_eur": eur for name, eur in self._end_values_eur.items()}
+        search = Search(program, LinearModel(program), program.pack(values), 0, math.inf)
+        point = search.relaxed()
+        if self._model.peak:
+            first = int(observation.forecast.month_numbers()[0])
+            self._model.peak.floors_kw = dict(
+                enumerate(point.x[program.variables["peak.kw"]].tolist(), first)
+            )
+        return {
+            store.name: np.append(
+                -point.row_prices[store.row : store.row + steps - 1],
+                self._end_values_eur[store.name],
+            )
+            for store in program.stores
+        }

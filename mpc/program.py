@@ -1,0 +1,104 @@
+"""A problem compiled once into CasADi functions of its variables `x` and parameters `p`."""
+
+from collections.abc import Iterable, Mapping
+from itertools import accumulate
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.problem import Problem
+from plant.buffered import Buffered
+from plant.specs.base import Expr
+from signals.series import Array
+
+
+def _stack(expressions: Iterable[Expr]) -> Expr:
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *expressions))
+
+
+def _slices(symbols: Mapping[str, Expr]) -> dict[str, slice]:
+    ends = accumulate(symbol.numel() for symbol in symbols.values())
+    return {
+        name: slice(end - symbol.numel(), end)
+        for (name, symbol), end in zip(symbols.items(), ends, strict=True)
+    }
+
+
+class Program:
+    """Minimise `f(x, p)` with each row of `g(x, p)` equal to, or at most, zero."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.steps, self.switches, self.stores = problem.steps, problem.switches, problem.stores
+        self.variables = _slices({name: v.symbol for name, v in problem.variables.items()})
+        self.parameters = _slices(problem.parameters)
+        x = _stack(v.symbol for v in problem.variables.values())
+        p = _stack(problem.parameters.values())
+        f, g = ca.densify(problem.objective_eur), _stack(problem.rows)
+        self.nlp = {"x": x, "p": p, "f": f, "g": g}
+        self.size: int = x.numel()
+        self.row_low = np.where(problem.is_equality, 0.0, -np.inf)
+
+        gradient, jacobian = ca.densify(ca.gradient(f, x)), ca.jacobian(g, x)
+        linear = [f - ca.dot(gradient, x), gradient, ca.densify(g - jacobian @ x), jacobian]
+        self.linearise = Buffered(ca.Function("linearise", [x, p], linear))
+        """The objective's offset and gradient, then the rows' offsets and Jacobian."""
+        self.column_starts = np.array(jacobian.sparsity().colind(), dtype=np.int32)
+        self.row_indices = np.array(jacobian.sparsity().row(), dtype=np.int32)
+        self.evaluate = Buffered(ca.Function("evaluate", [x, p], [f, g]))
+        variables = problem.variables.values()
+        limits = [_stack(v.low for v in variables), _stack(v.high for v in variables)]
+        was_on = _stack(switch.was_on for switch in self.switches)
+        self.bounds = Buffered(ca.Function("bounds", [p], [*limits, was_on]))
+        self.nonlinear = np.flatnonzero(ca.which_depends(ca.vertcat(f, g), x, 2, False))
+
+        outputs = problem.outputs | {f"total.{k}": total for k, total in problem.totals.items()}
+        self._output_slices = _slices(outputs)
+        self._outputs = Buffered(ca.Function("outputs", [x, p], [_stack(outputs.values())]))
+        self.exclusive = np.array(
+            [
+                np.concatenate(
+                    [
+                        np.empty(0, int),
+                        *(self.indices(pair[side]) for pair in problem.exclusive_pairs),
+                    ]
+                )
+                for side in (0, 1)
+            ]
+        )
+        """Two rows of variable indices: at most one of each column may be positive."""
+        self.next_step = np.concatenate(
+            [
+                np.minimum(self.indices(name) + 1, at.stop - 1)
+                if at.stop - at.start == self.steps
+                else self.indices(name)
+                for name, at in self.variables.items()
+            ]
+        )
+        """`x[next_step]` is a solution moved on by one step, with its last step repeated."""
+
+    def indices(self, name: str) -> NDArray[np.intp]:
+        return np.arange(self.variables[name].start, self.variables[name].stop)
+
+    def pack(self, values: Mapping[str, Array | float]) -> Array:
+        """The vector `p`. A solver must never see a NaN: some do not return."""
+        p = np.concatenate(
+            [
+                np.broadcast_to(values[name], at.stop - at.start)
+                for name, at in self.parameters.items()
+            ]
+        )
+        if not np.isfinite(p).all():
+            bad = next(name for name, at in self.parameters.items() if not np.isfinite(p[at]).all())
+            raise SolveError(f"{bad} is not a finite number")
+        return p
+
+    def unpack(self, x: Array, p: Array) -> dict[str, Array]:
+        """Every variable and output by name."""
+        outputs = self._outputs(x, p)[0].copy()
+        plan = {name: x[at] for name, at in self.variables.items()}
+        return plan | {name: outputs[at] for name, at in self._output_slices.items()}
+
+
+class SolveError(RuntimeError):
+    """No usable solution was found."""
