@@ -1,1 +1,24 @@
 """Scenarios, the closed loop, scoring and reports."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from experiments.result import Result
+    from experiments.runner import run
+    from experiments.scenario_file import load_scenario
+
+__all__ = ["Result", "load_scenario", "run"]
+
+# Imported on first use, so that `flexloop --help` needs no numerical library.
+_HOMES = {
+    "Result": "result",
+    "load_scenario": "scenario_file",
+    "run": "runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'experiments' has no attribute '{name}'")
+    return getattr(import_module(f"experiments.{_HOMES[name]}"), name)

@@ -1,0 +1,33 @@
+"""`flexloop check`."""
+
+from statistics import fmean
+
+import typer
+
+from experiments.cli.common import ScenarioArgument, SetOption, load, naming, print_table, warn
+from experiments.headlines import number, synthetic_label
+
+
+def check(scenario: ScenarioArgument, settings: SetOption = None) -> None:
+    """Check a scenario and its data without running it."""
+    loaded = load(scenario, settings)
+
+    from experiments.simulation import Simulation
+
+    with naming(scenario):
+        simulation = Simulation(loaded)
+    warn(simulation.notes)
+    world = simulation.world
+    signals = world.window(world.start_s, loaded.step_s, loaded.steps).signals
+    print_table(
+        f"{loaded.name}: {loaded.steps:,} steps of {loaded.step_s // 60} minutes, "
+        f"with {', '.join(loaded.components)}",
+        ["Signal", "Lowest", "Mean", "Highest"],
+        (
+            [f"{name}, {quantity.unit}", *(number(f(signals[name])) for f in (min, fmean, max))]
+            for name, quantity in world.quantities.items()
+        ),
+    )
+    if label := synthetic_label(world.synthetic):
+        typer.echo(label)
+    typer.echo(f"{scenario} is valid.")

@@ -1,0 +1,45 @@
+"""The figures of a summary as people read them, for the terminal and the reports."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+# Label, key, decimals, and whether it is shown when it is zero for every run.
+_FIGURES = (
+    ("Score, EUR", "score_eur", 2, True),
+    ("Bill, EUR", "cost_eur", 2, True),
+    ("Battery wear, EUR", "ageing_cost_eur", 2, False),
+    ("Stored energy used up, EUR", "end_state_adjustment_eur", 2, False),
+    ("Discomfort, K·h", "discomfort_kh", 2, True),
+    ("Unserved energy, kWh", "unserved_kwh", 2, True),
+    ("Electricity bought, kWh", "import_kwh", 0, True),
+    ("Electricity sold, kWh", "export_kwh", 0, False),
+    ("Fuel, kWh", "gas_kwh", 0, False),
+    ("District heat, kWh", "district_heat_kwh", 0, False),
+    ("Peak import, kW", "peak_kw", 1, True),
+    ("CO2, kg", "co2_kg", 0, True),
+    ("Starts", "starts", 0, False),
+    ("Reserve delivered, share", "reserve_delivery_ratio", 4, False),
+    ("Steps on a fallback", "solver_failures", 0, True),
+    ("Time per decision, mean ms", "decide_mean_ms", 1, True),
+    ("Time per decision, longest ms", "decide_max_ms", 1, True),
+)
+
+
+def number(value: float | None, decimals: int = 2) -> str:
+    return "–" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    """A row for each figure: its label, then its value in each summary."""
+    rows = []
+    for label, key, decimals, always in _FIGURES:
+        values = [summary[key] for summary in summaries]
+        is_ratio = key.endswith("_ratio")
+        if always or any(value is not None if is_ratio else value for value in values):
+            rows.append([label, *(number(value, decimals) for value in values)])
+    return rows
+
+
+def synthetic_label(names: Sequence[str]) -> str:
+    """Empty if every signal is real."""
+    return f"Synthetic signals, not measurements: {', '.join(names)}." if names else ""

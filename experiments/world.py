@@ -1,0 +1,83 @@
+"""Loads the signals that a scenario names."""
+
+import numpy as np
+
+from experiments.scenario import Scenario
+from experiments.sources import ConstantSource, SeriesSource
+from signals.errors import InputError
+from signals.file_source import FileSource, Loaded, Span, load_file, load_series
+from signals.markets import grid_signals
+from signals.quantities import FREQUENCY, TEMPERATURE, Quantity
+from signals.series import Signal
+from signals.settings import DAY_S, HOUR_S, seconds
+from signals.synthetic import SyntheticSource, mismatches, synthesize
+from signals.world import World
+
+HISTORY_S = 28 * DAY_S
+"""Data before the run is used, where there is any, to learn forecasts and to tune rules."""
+_CONSTANT_RANGES = {TEMPERATURE: (-90, 150), FREQUENCY: (45, 55)}
+
+
+def load_world(scenario: Scenario) -> World:
+    period, quantities = scenario.period, scenario.quantities()
+    horizon_s = seconds(scenario.control.horizon)
+    lookahead_s = 2 * horizon_s + 3 * DAY_S  # the oracle and the reserve bids look furthest
+    span = Span(period.start_s, period.end_s, HISTORY_S, lookahead_s, period.timezone)
+    signals: dict[str, Signal] = {}
+    notes = list(mismatches(scenario.signals))
+    for name, quantity in quantities.items():
+        try:
+            loaded = _load(name, quantity, span, scenario)
+        except InputError as error:
+            key = f"signals.{name}"
+            raise InputError(
+                str(error) if str(error).startswith(key) else f"{key}: {error}"
+            ) from None
+        notes += [f"signals.{name}: {note}" for note in loaded.notes]
+        if name != "frequency" and loaded.signal.end_s < period.end_s + horizon_s - scenario.step_s:
+            notes.append(
+                f"signals.{name}: the horizon passes the end of the data, "
+                "so its last day is repeated."
+            )
+        signals[name] = loaded.signal
+    notes += [
+        f"signals.{name}: nothing uses it. Remove it, or name it in a component."
+        for name in scenario.signals
+        if name not in quantities
+    ]
+    grid = {}
+    if scenario.reserves:
+        grid = grid_signals(signals.pop("frequency"), scenario.reserves.dead_band_hz)
+    signals["spot"] = scenario.tariff.billed_spot(signals["spot"])
+    until_s = period.end_s + lookahead_s
+    return World(
+        start_s=period.start_s,
+        end_s=period.end_s,
+        timezone=period.timezone,
+        location=scenario.location,
+        signals={name: signal.repeated_until(until_s) for name, signal in signals.items()},
+        quantities=quantities,
+        grid_signals=grid,
+        synthetic=tuple(n for n in quantities if isinstance(scenario.signals[n], SyntheticSource)),
+        notes=tuple(notes),
+    )
+
+
+def _load(name: str, quantity: Quantity, span: Span, scenario: Scenario) -> Loaded:
+    source = scenario.signals[name]
+    start_s, end_s = span.start_s - span.history_s, span.end_s + span.lookahead_s
+    if isinstance(source, FileSource):
+        return load_file(source, quantity, span)
+    if isinstance(source, SeriesSource):
+        return load_series(source.series, quantity, span, source)
+    if isinstance(source, SyntheticSource):
+        place = span.timezone, scenario.location
+        return Loaded(synthesize(name, source, quantity, start_s, end_s, *place, scenario.seed))
+    assert isinstance(source, ConstantSource)
+    low, high = _CONSTANT_RANGES.get(quantity, (-np.inf, np.inf))
+    if not low <= source.value <= high:
+        raise InputError(
+            f"{source.value:g} is no {quantity.name} here. Give it in {quantity.unit}."
+        )
+    hours = -((start_s - end_s) // HOUR_S)
+    return Loaded(Signal.regular(start_s, HOUR_S, np.full(hours, source.value), quantity.instant))
