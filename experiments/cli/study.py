@@ -1,0 +1,41 @@
+"""`flexloop study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli.common import OutOption, WorkersOption, print_table, progress_bar, warn
+from experiments.output import check_writable, default_folder
+from experiments.studies import find_study, study_names
+
+
+def study(
+    name: Annotated[str, typer.Argument(metavar="NAME", help=f"{', '.join(study_names())}.")],
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder of real data. Default: synthetic signals."),
+    ] = None,
+    out: OutOption = None,
+    days: Annotated[
+        int | None, typer.Option(min=1, help="Shorten the study to this many days, for a look.")
+    ] = None,
+    workers: WorkersOption = None,
+) -> None:
+    """Reproduce a paper, and set its figures beside ours."""
+    chosen = find_study(name)
+
+    from experiments.executor import Executor
+    from experiments.studies.base import FIGURE_HEADER, Setup, check_data, labels, write_study
+
+    check_data(chosen, data)
+    folder = out or default_folder(name)
+    check_writable(folder)
+    with progress_bar(chosen.title) as advance:
+        setup = Setup(data, Executor(workers, advance), days)
+        findings = chosen.run(setup)
+    warn(findings.notes)
+    print_table(chosen.title, FIGURE_HEADER, [figure.row() for figure in findings.figures])
+    for label in labels(setup):
+        typer.echo(label)
+    typer.echo(f"Report: {write_study(name, chosen, setup, findings, folder)}")

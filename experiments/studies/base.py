@@ -1,0 +1,139 @@
+"""What a study is given, what it returns, and its files."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from experiments.executor import Executor
+from experiments.headlines import number
+from experiments.output import staged, write_json
+from signals.errors import InputError
+
+STUDY_FORMAT = 1
+FIGURE_HEADER = ("Figure", "Unit", "Paper", "Ours")
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One of the paper's numbers beside ours."""
+
+    name: str
+    unit: str
+    paper: float | None
+    """None where the paper gives none."""
+    ours: float | None
+    reason: str = ""
+    """Why the two differ."""
+    decimals: int = 1
+
+    def row(self) -> list[str]:
+        return [self.name, self.unit, *(number(v, self.decimals) for v in (self.paper, self.ours))]
+
+
+@dataclass(frozen=True)
+class Setup:
+    data: Path | None = None
+    """The folder of real data, with all of the study's `files`. None means synthetic signals."""
+    executor: Executor = field(default_factory=Executor)
+    days: int | None = None
+    """Shortens each simulated period to at most this, for a quick look."""
+
+    def file(self, name: str) -> str:
+        """For the `file` key of a signal."""
+        assert self.data is not None
+        return str((self.data / name).resolve())
+
+
+@dataclass(frozen=True)
+class Findings:
+    figures: Sequence[Figure]
+    blocks: Sequence[Any] = ()
+    """From `experiments.report`; they follow the table of figures."""
+    notes: Sequence[str] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further tables for summary.json."""
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    paper: str
+    """The citation."""
+    files: Mapping[str, str]
+    """The files that `--data` must hold, and what each contains."""
+    run: Callable[[Setup], Findings]
+
+
+def check_data(study: Study, folder: Path | None) -> None:
+    if folder is None:
+        return
+    if not folder.is_dir():
+        raise InputError(
+            f"--data {folder}: there is no such folder. Name the one with "
+            f"{', '.join(study.files)}, or leave --data out to use synthetic signals."
+        )
+    missing = [f"{n} ({what})" for n, what in study.files.items() if not (folder / n).is_file()]
+    if missing:
+        raise InputError(
+            f"--data {folder} lacks {'; '.join(missing)}. Add what is missing under that name, "
+            "or leave --data out to use synthetic signals."
+        )
+
+
+def labels(setup: Setup) -> list[str]:
+    """What a reader must know before comparing our figures with the paper's."""
+    found = []
+    if setup.data is None:
+        found.append(
+            "Synthetic signals, not measurements: our figures show the method, and are not "
+            "expected to match the paper's. Give --data to use real ones."
+        )
+    if setup.days is not None:
+        found.append(
+            f"Shortened to {setup.days} day{'s' * (setup.days != 1)}: our figures cannot be "
+            "compared with the paper's."
+        )
+    return found
+
+
+def summary(name: str, study: Study, setup: Setup, findings: Findings) -> dict[str, Any]:
+    figures = [
+        {key: value for key, value in asdict(figure).items() if key != "decimals"}
+        | {"paper": _plain(figure.paper), "ours": _plain(figure.ours)}
+        for figure in findings.figures
+    ]
+    return {
+        "format": STUDY_FORMAT,
+        "flexloop": version("flexloop"),
+        "study": name,
+        "paper": study.paper,
+        "synthetic": setup.data is None,
+        "shortened_to_days": setup.days,
+        "figures": figures,
+        "details": dict(findings.details),
+        "notes": [*labels(setup), *findings.notes],
+    }
+
+
+def write_study(name: str, study: Study, setup: Setup, findings: Findings, folder: Path) -> Path:
+    """Returns the report's path."""
+    report = _report(study, setup, findings)
+    with staged(folder) as staging:
+        write_json(staging / "summary.json", summary(name, study, setup, findings))
+        (staging / "report.html").write_text(report, encoding="utf-8")
+    return folder / "report.html"
+
+
+def _report(study: Study, setup: Setup, findings: Findings) -> str:
+    from experiments.report import Table, page
+
+    rows = [[*figure.row(), figure.reason] for figure in findings.figures]
+    table = Table([*FIGURE_HEADER, "Why they differ"], rows)
+    return page(study.title, [table, *findings.blocks])
+
+
+def _plain(value: float | None) -> float | None:
+    return None if value is None or not math.isfinite(value) else float(value)
