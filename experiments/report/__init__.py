@@ -1,0 +1,57 @@
+"""Self-contained HTML reports, and the blocks that they are made of.
+
+    fig, axes = figure()
+    axes.plot(sizes_m3, costs_eur, label="Ours")
+    html = page("Tank sizes", "One winter in Trieste", [
+        *synthetic_notice(["spot"]),
+        Tiles([Tile("Saving", "12.5", "EUR", "against no tank")]),
+        Heading("Cost"),
+        Chart(fig, "Cost by tank size", "What the reader should see in it."),
+        Table(["Tank, m³", "Cost, EUR"], [["0.5", "510.80"]]),
+    ])
+
+The blocks are Heading, Text, Notice, Tiles, Table, Bars, Code and Chart. Every string is plain
+text, in charts too. Format numbers with `experiments.headlines.number`. `PALETTE` is the colour
+cycle of each `figure`, and its colours have names in `experiments.report.palette`.
+
+To add to the report of a run, see `experiments.report.sections`.
+"""
+
+from experiments.report.blocks import (
+    Bar,
+    Bars,
+    Block,
+    Code,
+    Heading,
+    Link,
+    Notice,
+    Table,
+    Text,
+    Tile,
+    Tiles,
+    page,
+    synthetic_notice,
+)
+from experiments.report.charts import Chart, figure
+from experiments.report.palette import PALETTE
+from experiments.report.run import run_report
+
+__all__ = [
+    "PALETTE",
+    "Bar",
+    "Bars",
+    "Block",
+    "Chart",
+    "Code",
+    "Heading",
+    "Link",
+    "Notice",
+    "Table",
+    "Text",
+    "Tile",
+    "Tiles",
+    "figure",
+    "page",
+    "run_report",
+    "synthetic_notice",
+]

@@ -1,0 +1,55 @@
+"""The headline figures, and what the reader must know before trusting them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from experiments.headlines import number
+from experiments.report.blocks import Block, Notice, Tile, Tiles, synthetic_notice
+from experiments.report.columns import with_role
+from experiments.result import Result
+
+ORDER = 0
+
+
+def overview(result: Result) -> Iterator[Block]:
+    summary = result.summary
+    yield from synthetic_notice(summary["synthetic_signals"])
+    if summary["sees_truth"]:
+        yield Notice(
+            "Perfect foresight: this controller saw the true future and the true plant. "
+            f"It is a yardstick, and no real controller can work this way. {bound_text(summary)}",
+            "info",
+        )
+    if round(summary["unserved_kwh"], 2):
+        yield Notice(
+            f"{number(summary['unserved_kwh'])} kWh of demand was not served. "
+            "The bill leaves that energy out; the score prices it."
+        )
+    yield Tiles(list(_tiles(result)))
+    if summary["notes"]:
+        yield Notice("Notes on this run", "info", summary["notes"])
+
+
+def bound_text(summary: Mapping[str, Any]) -> str:
+    """What is proven about the best score, from an oracle's summary."""
+    note = summary.get("lower_bound_note") or ""
+    if summary.get("lower_bound_eur") is None:
+        return note or "No lower bound on the score was proven."
+    return (
+        f"The proven lower bound on the score is {number(summary['lower_bound_eur'])} EUR, "
+        f"and the gap to it is {number(summary['gap_to_bound_eur'])} EUR. {note}"
+    ).strip()
+
+
+def _tiles(result: Result) -> Iterator[Tile]:
+    summary = result.summary
+    yield Tile("Score", number(summary["score_eur"]), "EUR", "lower is better")
+    bill_note = "negative: a profit" if summary["cost_eur"] < 0 else "net of all revenue"
+    yield Tile("Bill", number(summary["cost_eur"]), "EUR", bill_note)
+    if with_role(result, "room"):
+        yield Tile("Discomfort", number(summary["discomfort_kh"]), "K·h", "outside the band")
+    sold = f"{number(summary['export_kwh'], 0)} kWh sold"
+    yield Tile("Electricity bought", number(summary["import_kwh"], 0), "kWh", sold)
+    interval_min = result.scenario.tariff.peak_interval.total_seconds() / 60
+    yield Tile("Peak import", number(summary["peak_kw"], 1), "kW", f"{interval_min:g}-minute mean")
+    yield Tile("CO₂", number(summary["co2_kg"], 0), "kg", "of energy bought")
