@@ -72,8 +72,7 @@ def in_base_unit(reading: Reading, quantity: Quantity, options: DataOptions) -> 
 def is_counter(reading: Reading, options: DataOptions) -> bool:
     if reading.unit not in PER_HOUR:
         return False
-    stated = False if reading.is_mean else reading.publisher.counters
-    for known in (options.counter, stated):
+    for known in (options.counter, reading.publisher.counters):
         if known is not None:
             return known
     if keeps_rising(reading.values):

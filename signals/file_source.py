@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
     from signals.series import Signal
 
+_CENTURY = timedelta(days=36_525)
+
 
 class DataOptions(Settings):
     """How to read a table and make a signal of it. Most files need few of these, or none."""
@@ -28,7 +30,7 @@ class DataOptions(Settings):
     """The unit of the values, such as "EUR/MWh", "öre/kWh", "W" or "kWh". Overrides the header."""
     currency_per_eur: Positive | None = None
     """What one euro costs in the file's currency, such as 11.2 for SEK."""
-    scale: float | None = None
+    scale: Annotated[float, Field(ge=-1e12, le=1e12)] | None = None
     """A factor on the values, such as 8 to turn the output of 1 kWp into that of 8 kWp."""
     offset: float | None = None
     """Added to the values after `scale`, in the signal's unit: 50 for a frequency's deviation."""
@@ -40,7 +42,7 @@ class DataOptions(Settings):
     """The column with the stamps, where the file has several."""
     stamp: Literal["start", "end"] | None = None
     """Which end of its interval a stamp marks. The start, unless the file says otherwise."""
-    step: Annotated[SignedDuration, Field(gt=timedelta(0))] | None = None
+    step: Annotated[SignedDuration, Field(gt=timedelta(0), le=_CENTURY)] | None = None
     """The longest time that one row stands for. Found from the stamps if left out."""
     day_first: bool | None = None
     """True if 01/02/2024 is 1 February, false if it is 2 January."""
@@ -54,9 +56,9 @@ class DataOptions(Settings):
     """The sheet of a workbook that has data on several."""
     typical_year: bool | None = None
     """Repeat one year of data on the run's calendar. True by itself for EPW and PVGIS TMY."""
-    shift: SignedDuration | None = None
+    shift: Annotated[SignedDuration, Field(ge=-_CENTURY, le=_CENTURY)] | None = None
     """Added to every stamp: "-364d" uses next year's data, on the same weekdays."""
-    max_gap: Duration | None = None
+    max_gap: Annotated[Duration, Field(le=_CENTURY)] | None = None
     """Gaps up to this long are interpolated. Without it or `fill`, a gap stops the run."""
     fill: float | None = None
     """The value in longer gaps and beyond the ends of the data, in the signal's own unit."""

@@ -18,6 +18,7 @@ from signals.readers.reading import ClashError, Reading, from_stamps, joined, re
 from signals.readers.stamps import DAY, SECOND
 from signals.readers.text import printable
 from signals.settings import seconds
+from signals.units import parse_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,18 +81,27 @@ def _load(
     if checked and options.fill is not None:
         plausibility.check_fill(options.fill, quantity)
     timeline = Timeline(span, seconds(options.max_gap) if options.max_gap else 0, options.fill)
-    origins, notes, samples = [], [], []
+    origins, samples = [], []
+    notes: list[tuple[str, str]] = []
     instant = quantity.instant
-    for reading in _converted(readings, quantity, span, options):
+    first = next(readings)
+    file_unit = parse_unit(options.unit or first.unit or "")
+    for reading in _converted(chain([first], readings), quantity, span, options):
         samples.append(reading.values[:: len(reading.values) // _SAMPLE_ROWS | 1].copy())
         if checked:
             reading = plausibility.within_range(reading, quantity, span.start_s, span.end_s)
         timeline.add(reading)
         instant &= not reading.is_mean
         origins.append(reading.origin)
+        if options.column is None and len(reading.value_columns) > 1:
+            notes.append((reading.origin, f"of its columns, '{reading.column}' is used"))
         notes += [(reading.origin, note) for note in reading.notes]
     origin = origins[0] + (f" and {len(origins) - 1:,} more" if len(origins) > 1 else "")
-    doubts = plausibility.check_level(np.concatenate(samples), quantity, origin) if checked else []
+    doubts = (
+        plausibility.check_level(np.concatenate(samples), quantity, origin, file_unit)
+        if checked
+        else []
+    )
     signal, filled = timeline.signal(origin, instant, quantity.unit)
     return Loaded(signal, (*summarised(notes), *(f"{origin}: {note}" for note in doubts + filled)))
 

@@ -10,6 +10,7 @@ from signals.quantities import Quantity
 from signals.readers.reading import Reading
 from signals.readers.stamps import SECOND, iso
 from signals.series import Array
+from signals.units import Unit
 
 # Wide enough for every real value: European balancing prices are capped at 99,999 EUR/MWh, and
 # generators disconnect outside 47.5 to 51.5 Hz.
@@ -54,7 +55,9 @@ def within_range(reading: Reading, quantity: Quantity, start_s: int, end_s: int)
     return replace(reading, values=values, notes=(*reading.notes, *notes))
 
 
-def check_level(values: Array, quantity: Quantity, origin: str) -> list[str]:
+def check_level(
+    values: Array, quantity: Quantity, origin: str, file_unit: Unit | None = None
+) -> list[str]:
     """Refuses a level that cannot be right, and returns warnings of one that seldom is."""
     values = values[~np.isnan(values)]
     if not len(values):
@@ -63,6 +66,8 @@ def check_level(values: Array, quantity: Quantity, origin: str) -> list[str]:
     typical = f"the values are around {middle:.4g} {quantity.unit}"
     if cause := _surely_wrong(quantity, middle):
         raise InputError(f"{origin}: {typical}. {cause} {_OVERRULE}")
+    if quantity == quantities.POWER and file_unit is not None and file_unit.factor != 1:
+        return []  # Only a number labelled kW or kWh can be watts in disguise.
     doubt = _probably_wrong(quantity, middle, peak, is_whole=bool((values % 1 == 0).all()))
     return [f"{typical}. {doubt}"] if doubt else []
 

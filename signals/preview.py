@@ -138,7 +138,7 @@ def _doubts(reading: Reading) -> list[str]:
         return []
     try:
         values = reading.values * unit.factor + unit.offset
-        doubts = plausibility.check_level(values, quantity, reading.origin)
+        doubts = plausibility.check_level(values, quantity, reading.origin, unit)
     except InputError as error:
         return [str(error).removesuffix(".")]
     return [f"{reading.origin}: {doubt}" for doubt in doubts]

@@ -177,7 +177,7 @@ PUBLISHERS = (
     ),
     Publisher(
         "PVGIS (typical year)",
-        (r"time ?\(utc\)", r"t2m|g\(h\)"),
+        (r"time ?\(utc\)", r"g\(h\)"),
         units=_PVGIS_UNITS,
         main=("t2m", r"g\(h\)"),
         floor_s=3600,

@@ -11,6 +11,7 @@ from signals.errors import InputError
 from signals.file_source import DataOptions
 from signals.quantities import Quantity
 from signals.readers import steps
+from signals.readers.numbers import looks_missing
 from signals.readers.publishers import UNKNOWN, Publisher
 from signals.readers.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Micros, iso
 from signals.readers.table import Table, read_tables, several_series
@@ -61,6 +62,9 @@ def read_columns(
             continue
         first = first or reading
         _check_same_series(first, reading)
+        if folded(reading.column) != folded(first.column):
+            note = f"'{reading.column}' is taken to continue '{first.column}' of {first.origin}"
+            reading = replace(reading, notes=(*reading.notes, note))
         yield reading
     if first is None:
         raise InputError(
@@ -244,7 +248,10 @@ def _value_column(table: Table, quantity: Quantity | None) -> str:
                 f"column '{printable(table.options.column)}' is taken to be '{name}'"
             )
         return name
-    names = table.value_names
+    # A blank day-ahead price must not give way to the intraday price beside it.
+    blank = [name for name in table.names if all(map(looks_missing, table.sheet.sample(name)))]
+    main = [n for n in blank if any(re.fullmatch(one, folded(n)) for one in table.publisher.main)]
+    names = list(dict.fromkeys(table.value_names + main)) or blank[:1]
     if not names:
         raise InputError(f"none of its columns ({choices(table.names)}) holds numbers.")
     if quantity is not None and len(names) > 1:

@@ -32,6 +32,8 @@ def means(loaded, period, step_s=3600):
         ("price [EUR/kWh]", ENERGY_PRICE, {}, 0.05, 50),
         ("pris (öre/kWh)", ENERGY_PRICE, {"currency_per_eur": 10}, 50, 50),
         ("price", ENERGY_PRICE, {"unit": "DKK/MWh", "currency_per_eur": 7.5}, 375, 50),
+        ("price_eur_mwh", ENERGY_PRICE, {}, 50, 50),
+        ("Spot ct/kWh excl. VAT", ENERGY_PRICE, {}, 5, 50),
         ("fcr_eur_per_mw", CAPACITY_PRICE, {}, 20, 20),
         ("air (K)", TEMPERATURE, {}, 283.15, 10),
         ("tank.mean_c", TEMPERATURE, {}, 45, 45),
@@ -91,6 +93,10 @@ def test_doubtful_units_get_a_warning_that_can_be_silenced(
     (note,) = load(text, quantity, span(2)).notes
     assert cause in note
     assert load(text, quantity, span(2), check_plausibility=False).notes == ()
+
+
+def test_megawatts_are_not_suspected_of_being_watts(load, tidy, span):
+    assert load(tidy("MW", [40, 50]), POWER, span(2)).notes == ()
 
 
 def test_a_number_that_marks_a_gap(load, tidy, span):

@@ -1,6 +1,7 @@
 """A small file in each publisher's layout. The expected instants are worked out by hand."""
 
 import io
+import re
 
 import openpyxl
 import pytest
@@ -55,6 +56,11 @@ def test_entsoe_second_auction_must_be_chosen(read):
     assert read(both, where={"sequence": "sequence 2", "Area": "EE"}, step="15min").values == [9]
 
 
+def test_entsoe_intraday_price_does_not_stand_in_for_a_blank_day_ahead_price(read):
+    with pytest.raises(InputError, match=r"'Day-ahead Price \(EUR/MWh\)' has no values"):
+        read(re.sub(r'("[\d.]+"),""', r'"",\1', ENTSOE_NEW))
+
+
 def entsoe_xml(curve):
     points = "".join(
         f"<Point><position>{n}</position><price.amount>{n}.125</price.amount></Point>"
@@ -87,9 +93,9 @@ def test_nord_pool_html_named_xls(read):
     )
     rows = read(
         "\n<html><body><table><tr><td colspan='4'>Elspot Prices in NOK/MWh</td></tr>"
-        f"<tr><td></td><td>Hours</td><td>SYS</td><td>Tromsø</td></tr>{body}</table></body></html>",
+        f"<tr><td></td><td>Hours</td><td>Tromsø</td><td>Kr.sand</td></tr>{body}</table></body></html>",
         name="elspot.xls",
-        column="tromsø",
+        column="kr.sand",
     )
     assert (rows.unit, rows.clock) == ("NOK/MWh", "00:00 01:00 22:00")
     assert (rows.values, rows.minutes) == ([1.5, 1002.5, 3], [60] * 3)
@@ -293,7 +299,7 @@ time,temperature_2m_max (°F)
 def test_open_meteo_keeps_one_offset_and_radiation_covers_the_hour_before(load, span):
     air = load(OPEN_METEO, TEMPERATURE, span(2, "2024-01-01 10:00"))
     assert air.signal.values == pytest.approx([0, 10])
-    assert "second table" in air.notes[0]
+    assert "second table" in air.notes[1]
     assert list(load(OPEN_METEO, IRRADIANCE, span(2, "2024-01-01 09:00")).signal.values) == [
         100,
         200,
