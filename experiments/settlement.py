@@ -70,9 +70,7 @@ def event_flows(
             limited_power_kw(meters, limit.target) - limit.limit_kw, 0
         )
         costs["event_penalties"] += limit.penalty_eur_per_kwh * breaches_kw[index]
-        costs["event_payments"] -= (
-            active * limit.payment_eur * HOUR_S / (limit.end_s - limit.start_s)
-        )
+        costs["event_payments"] -= active * limit.payment_eur_per_h(breaches_kw[index])
     return costs, breaches_kw
 
 

@@ -128,11 +128,17 @@ def write_study(name: str, study: Study, setup: Setup, findings: Findings, folde
 
 
 def _report(study: Study, setup: Setup, findings: Findings) -> str:
-    from experiments.report import Table, page
+    from experiments.report import Heading, Notice, Table, page
 
     rows = [[*figure.row(), figure.reason] for figure in findings.figures]
-    table = Table([*FIGURE_HEADER, "Why they differ"], rows)
-    return page(study.title, [table, *findings.blocks])
+    blocks = [
+        *(Notice(label) for label in labels(setup)),
+        Heading("The paper's figures beside ours"),
+        Table([*FIGURE_HEADER, "Why they differ"], rows),
+        *findings.blocks,
+        *([Notice("Notes", "info", findings.notes)] if findings.notes else []),
+    ]
+    return page(study.title, study.paper, blocks)
 
 
 def _plain(value: float | None) -> float | None:

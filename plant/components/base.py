@@ -1,7 +1,7 @@
 """What a component's physics is made of."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, Protocol, TypeVar
 
@@ -57,6 +57,16 @@ class ThermalBus:
     fixed_kw: Expr = 0.0
     flexible_kw: Expr = 0.0
     supplied_kw: Expr = 0.0
+    byproduct_kw: Expr = 0.0
+    """Heat that cogenerators have on offer."""
+    byproduct_min_kw: Expr = 0.0
+    """The part of it that must be taken for them to run at all."""
+    optional_kw: Expr = 0.0
+    """Demand that would be added if more by-product heat were on offer."""
+    standby_kw: Expr = 0.0
+    """What electric chillers can give."""
+    standby: "list[Callable[[Minute], None]]" = field(default_factory=list)
+    """Each makes an electric chiller cover what is open."""
 
     @property
     def open_kw(self) -> Expr:
