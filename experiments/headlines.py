@@ -20,23 +20,43 @@ _FIGURES = (
     ("Starts", "starts", 0, False),
     ("Reserve delivered, share", "reserve_delivery_ratio", 4, False),
     ("Steps on a fallback", "solver_failures", 0, True),
+    ("Steps on the second solver", "second_solver_steps", 0, False),
     ("Time per decision, mean ms", "decide_mean_ms", 1, True),
     ("Time per decision, longest ms", "decide_max_ms", 1, True),
 )
+REGRET_PARTS = {
+    "forecast_error_eur": "Forecast error",
+    "model_mismatch_eur": "Model mismatch",
+    "finite_horizon_eur": "Finite horizon",
+    "total_eur": "Total",
+}
 
 
 def number(value: float | None, decimals: int = 2) -> str:
     return "–" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+def with_interval(figures: Mapping[str, Any], key: str, decimals: int = 2, scale: float = 1) -> str:
+    """A figure of a comparison, ± half its interval over the seeds if that is not nil."""
+    text = number(None if figures[key] is None else scale * figures[key], decimals)
+    low, high = figures.get("intervals", {}).get(key, (0, 0))
+    half = round(scale * (high - low) / 2, decimals)
+    return f"{text} ± {number(half, decimals)}" if half else text
+
+
+def headline_rows(
+    summaries: Sequence[Mapping[str, Any]], *, intervals: bool = False
+) -> list[list[str]]:
     """A row for each figure: its label, then its value in each summary."""
     rows = []
     for label, key, decimals, always in _FIGURES:
         values = [summary[key] for summary in summaries]
         is_ratio = key.endswith("_ratio")
         if always or any(value is not None if is_ratio else value for value in values):
-            rows.append([label, *(number(value, decimals) for value in values)])
+            if intervals:
+                rows.append([label, *(with_interval(s, key, decimals) for s in summaries)])
+            else:
+                rows.append([label, *(number(value, decimals) for value in values)])
     return rows
 
 

@@ -33,6 +33,7 @@ from experiments.report.blocks import (
     synthetic_notice,
 )
 from experiments.report.charts import Chart, figure
+from experiments.report.compare import compare_report
 from experiments.report.palette import PALETTE
 from experiments.report.run import run_report
 
@@ -50,6 +51,7 @@ __all__ = [
     "Text",
     "Tile",
     "Tiles",
+    "compare_report",
     "figure",
     "page",
     "run_report",

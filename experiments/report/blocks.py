@@ -38,6 +38,8 @@ class Text(Block):
 
     macro = "text"
     text: str | Sequence[str | Link]
+    quiet: bool = False
+    """Small and grey, like a caption."""
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ import numpy as np
 
 from experiments.report import sections
 from experiments.report.blocks import Block, Heading, Text, page
-from experiments.report.window import Span, TimeWindow, local_days, local_time, period_text
+from experiments.report.window import Span, TimeWindow, local_days, local_time, period_text, step_h
 from experiments.result import Result
+from signals.series import Array
 from signals.settings import DAY_S, HOUR_S, MINUTE_S
 
 MAX_DETAILED_DAYS = 14
@@ -19,21 +20,24 @@ TWO_WEEKS_FROM_DAYS = 60
 def run_report(result: Result) -> str:
     """The page that is saved as report.html."""
     spans: list[Span] = _gathered("spans", result)
-    blocks: list[Block] = _gathered("overview", result)
+    blocks: list[Block] = _gathered("notices", result) + _gathered("overview", result)
     for heading, explanation, window in _windows(result, spans):
         blocks += [Heading(heading), Text(explanation), *_gathered("charts", result, window)]
     blocks += _gathered("details", result)
     summary = result.summary
-    subtitle = f"Controller: {summary['controller']} · {run_text(result)} · seed {summary['seed']}"
+    subtitle = (
+        f"Controller: {summary['controller']} · {run_text(result)} · "
+        f"{summary['forecast']} forecast · seed {summary['seed']}"
+    )
     return page(result.scenario.name, subtitle, blocks)
 
 
 def run_text(result: Result) -> str:
-    """The period, the step and the forecast."""
+    """The period and the step."""
     period = result.scenario.period
     return (
         f"{period_text(result, period.start_s, period.end_s)} · "
-        f"{result.scenario.step_s // MINUTE_S}-minute steps · {result.summary['forecast']} forecast"
+        f"{result.scenario.step_s // MINUTE_S}-minute steps"
     )
 
 
@@ -43,6 +47,12 @@ def whole_period(result: Result, spans: list[Span]) -> TimeWindow:
     if days <= MAX_DETAILED_DAYS:
         return TimeWindow(result, 0, steps, "step", spans)
     return TimeWindow(result, 0, steps, "day" if days <= MAX_DAILY_DAYS else "week", spans)
+
+
+def bill_so_far_eur(result: Result) -> Array:
+    """At the start of each step, and at the end of the last."""
+    costs = result.timeseries[[c.name for c in result.columns if c.role == "cost"]].to_numpy()
+    return np.append(0, costs.sum(axis=1).cumsum() * step_h(result))
 
 
 def _gathered(hook: str, *arguments: Any) -> list[Any]:
@@ -68,8 +78,8 @@ def _windows(result: Result, spans: list[Span]) -> Iterator[tuple[str, str, Time
         week = TimeWindow(result, first, last, "step", spans)
         yield (
             f"The week with the {extreme} bill, step by step",
-            f"{period_text(result, *week.edges_s[[0, -1]])}: of all seven days in a row, "
-            f"these had the {extreme} net bill.",
+            f"{period_text(result, *week.edges_s[[0, -1]])}: no other seven days in a row "
+            f"had a {extreme.replace('est', 'er')} net bill.",
             week,
         )
 
@@ -82,8 +92,7 @@ def _weeks(result: Result) -> Iterator[tuple[str, int, int]]:
         midnights = np.append(0, midnights)
     if local_time(result, period.end_s).strftime("%H%M") == "0000":
         midnights = np.append(midnights, len(result.timeseries))
-    costs = result.timeseries[[c.name for c in result.columns if c.role == "cost"]].to_numpy()
-    so_far = np.append(0, costs.sum(axis=1).cumsum())[midnights]
+    so_far = bill_so_far_eur(result)[midnights]
     bills = (so_far[7:] - so_far[:-7]).round(6)
     dearest, cheapest = int(bills.argmax()), int(bills.argmin())
     yield "highest", int(midnights[dearest]), int(midnights[dearest + 7])

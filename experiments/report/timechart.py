@@ -21,7 +21,8 @@ from signals.series import Array
 Series = str | ArrayLike
 """A column's name, or a value for each step of the whole run."""
 
-RANGE_OPACITY = 0.2
+Shape = Literal["line", "dashed", "area", "band", "span"]
+PALE = 0.22
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Key:
 
     label: str
     colour: str
-    shape: Literal["line", "dashed", "area", "band", "span"]
+    shape: Shape
 
 
 class TimeChart(Block):
@@ -54,7 +55,6 @@ class TimeChart(Block):
         self.window, self.title, self.unit, self.caption = window, title, unit, caption
         self.height_px, self._least_range = height_px, least_range
         self.keys: list[Key] = []
-        self.has_range = False
         with house_style():
             self._figure = Figure(figsize=(WIDTH_IN, height_px / 96))
             self.axes = self._figure.add_axes((0, 0, 1, 1))
@@ -75,7 +75,6 @@ class TimeChart(Block):
         window, values = self.window, self.window.values(series)
         if spread and not window.detailed:
             self.band(series, series, "", colour)
-            self.has_range = True
         x, y = (window.edges_s[:-1], values) if state and window.detailed else self._path(values)
         self.axes.plot(x, y, color=colour, linewidth=width, linestyle="--" if dashed else "-")
         self.key(label, colour, "dashed" if dashed else "line")
@@ -83,18 +82,18 @@ class TimeChart(Block):
     def band(self, low: Series, high: Series, label: str, colour: str) -> None:
         """From the lowest of `low` to the highest of `high` in each interval."""
         lows, highs = self.window.values(low, "min"), self.window.values(high, "max")
-        self._fill(lows, highs, colour, RANGE_OPACITY)
+        self._fill(lows, highs, colour, PALE)
         self.key(label, colour, "band")
 
-    def stack(self, layers: Sequence[tuple[Series, str, str]]) -> None:
+    def stack(self, layers: Sequence[tuple[Series, str, str]], *, pale: bool = False) -> None:
         """Each layer is a series, a label and a colour. What is negative stacks downwards."""
         tops = {sign: np.zeros(len(self.window.edges_s) - 1) for sign in (1, -1)}
         for series, label, colour in layers:
             values = self.window.values(series).round(6)
             for sign, top in tops.items():
                 if (part := sign * np.maximum(sign * values, 0)).any():
-                    self._fill(top, top + part, colour, 1.0)
-                    self.key(label, colour, "area")
+                    self._fill(top, top + part, colour, PALE if pale else 1.0)
+                    self.key(label, colour, "band" if pale else "area")
                     top += part
         self.level(0)
 
@@ -104,9 +103,7 @@ class TimeChart(Block):
         self.axes.plot(ends_s, [value, value], color=colour, linewidth=1, linestyle=style)
         self.key(label, colour, "dashed")
 
-    def key(
-        self, label: str, colour: str, shape: Literal["line", "dashed", "area", "band"]
-    ) -> None:
+    def key(self, label: str, colour: str, shape: Shape) -> None:
         if label and Key(label, colour, shape) not in self.keys:
             self.keys.append(Key(label, colour, shape))
 

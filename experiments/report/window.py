@@ -78,12 +78,9 @@ class TimeWindow:
         times = clock.tz_localize(
             start.tz, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward"
         ).unique()
-        times = times[(times >= start) & (times < end)]
+        times = times[(times >= start) & (times < end - (end - start) / 25)]  # room for a label
         stride = next(n for n in (1, 2, 3, 6) if len(times) <= n * MAX_TICKS)
-        if spacing == "MS":
-            times = times[(times.month - 1) % stride == 0]
-        else:
-            times = times[::stride]
+        times = times[(times.month - 1) % stride == 0] if spacing == "MS" else times[::stride]
         ticks = []
         for time in times:
             shown = pattern
@@ -127,3 +124,10 @@ def period_text(result: Result, start_s: float, end_s: float) -> str:
 
 def step_h(result: Result) -> float:
     return result.scenario.step_s / HOUR_S
+
+
+def stretches_s(result: Result, holds: ArrayLike) -> list[tuple[int, int]]:
+    """The start and end of each unbroken run of steps on which something holds."""
+    changes = np.flatnonzero(np.diff(np.asarray(holds, dtype=int), prepend=0, append=0))
+    times_s = (result.scenario.period.start_s + changes * result.scenario.step_s).tolist()
+    return list(zip(times_s[::2], times_s[1::2], strict=True))

@@ -3,6 +3,7 @@
 It has a number `ORDER`, and any of these functions. Each returns or yields its items, and nothing
 where it does not apply.
 
+    notices(result)           each `Notice` that belongs at the top, above the headline figures
     overview(result)          blocks above the charts
     charts(result, window)    a `TimeChart` or several; called for each `TimeWindow` of the report
     details(result)           blocks below the charts

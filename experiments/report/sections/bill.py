@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
-from experiments.headlines import headline_rows
-from experiments.report.blocks import Bar, Bars, Block, Heading, Table
+from experiments.report.blocks import Bar, Bars, Block, Heading, Text
 from experiments.report.palette import GREEN, INK, ORANGE
 from experiments.result import Result
 
 ORDER = 10
+SCORE_MEANING = (
+    "Controllers are ranked on the score: the bill plus wear, priced discomfort and unserved "
+    "energy, and the value of stored energy used up (negative if the stores end fuller)."
+)
 _ITEMS = {
     "import": "Electricity bought",
     "export": "Electricity sold",
@@ -38,7 +41,8 @@ def overview(result: Result) -> Iterator[Block]:
         bars += [*beyond, Bar("Score", summary["score_eur"], INK, total=True)]
     yield Heading("Where the money went")
     yield Bars(bars, "EUR")
-    yield Table(["Figure", "Value"], headline_rows([summary]), folded="All figures")
+    if beyond:
+        yield Text(SCORE_MEANING, quiet=True)
 
 
 def _bars(amounts_eur: dict[str, float]) -> list[Bar]:

@@ -7,6 +7,7 @@ import numpy as np
 from experiments.headlines import number
 from experiments.report.blocks import Block, Heading, Table
 from experiments.report.columns import colours, owner
+from experiments.report.palette import INK
 from experiments.report.timechart import TimeChart
 from experiments.report.window import TimeWindow, step_h
 from experiments.result import Result
@@ -45,6 +46,13 @@ def charts(result: Result, window: TimeWindow) -> Iterator[TimeChart]:
         chart = TimeChart(window, carrier.capitalize(), "kW", caption, height_px=190)
         chart.stack([(flow_kw, name, colour[name]) for name, flow_kw in flows])
         yield chart
+        if carrier == "electricity" and not window.detailed:
+            # Means over days hide the peaks, which size the connection and are charged for.
+            chart = TimeChart(window, "Grid import less export", "kW", height_px=110)
+            series = result.timeseries
+            chart.line(series["grid.import_kw"] - series["grid.export_kw"], "", INK)
+            chart.level(0)
+            yield chart
 
 
 def details(result: Result) -> Iterator[Block]:
@@ -65,5 +73,5 @@ def details(result: Result) -> Iterator[Block]:
                 for name, by_carrier in net_kwh.items()
             ],
             "Net over the run: positive is supplied, negative is used. "
-            "For a store it is the losses plus what it gained.",
+            "A store uses what it loses and what it keeps.",
         )

@@ -27,15 +27,15 @@ _FIGURES = {
 
 def spans(result: Result) -> Iterator[Span]:
     for event in result.summary["events"]:
-        yield Span(*_times_s(event), "event", ORANGE)
+        yield Span(*_times_s(event), "demand response", ORANGE)
 
 
-def overview(result: Result) -> Iterator[Block]:
+def notices(result: Result) -> Iterator[Block]:
     events = result.summary["events"]
     if breaches_kwh := [e["breach_kwh"] for e in events if round(e["breach_kwh"], 2)]:
+        where = f" in {len(breaches_kwh)} of {len(events)} events" if len(events) > 1 else ""
         yield Notice(
-            f"The limit was breached in {len(breaches_kwh)} of {len(events)} demand-response "
-            f"events, by {number(sum(breaches_kwh))} kWh in all."
+            f"The demand-response limit was breached{where}, by {number(sum(breaches_kwh))} kWh."
         )
 
 
@@ -45,7 +45,7 @@ def charts(result: Result, window: TimeWindow) -> Iterator[TimeChart]:
     events = [event for event in result.summary["events"] if window.overlaps(*_times_s(event))]
     meters = {column.name: result.timeseries[column.name].to_numpy() for column in result.columns}
     for target in dict.fromkeys(event["target"] for event in events):
-        chart = TimeChart(window, f"Demand response: {target}", "kW", height_px=100)
+        chart = TimeChart(window, f"Power under a limit: {target}", "kW", height_px=100)
         label = "import" if target == SITE else "electric power"
         if result.scenario.reserves:
             label += ", without reserve activation"

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from experiments.report.blocks import Block, Heading, Notice, Table
 from experiments.report.palette import PURPLE
-from experiments.report.window import Span, period_text
+from experiments.report.window import Span, period_text, stretches_s
 from experiments.result import Result
 from plant.interface import FAILED
 
@@ -16,7 +14,7 @@ MAX_OPEN_ROWS = 12
 _ACTED = {"old_plan": "the last good plan", "rule": "a rule"}
 
 
-def overview(result: Result) -> Iterator[Block]:
+def notices(result: Result) -> Iterator[Block]:
     summary = result.summary
     if summary["solver_failures"]:
         yield Notice(
@@ -52,11 +50,9 @@ def details(result: Result) -> Iterator[Block]:
 
 def _stretches(result: Result) -> list[tuple[int, int, str]]:
     """The start, end and status of each unbroken run of one fallback."""
-    statuses = result.timeseries["controller.status"].to_numpy()
-    bounds = np.array([0, *np.flatnonzero(statuses[1:] != statuses[:-1]) + 1, len(statuses)])
-    times_s = (result.scenario.period.start_s + bounds * result.scenario.step_s).tolist()
-    return [
-        (times_s[i], times_s[i + 1], status)
-        for i, status in enumerate(statuses[bounds[:-1]])
-        if status in FAILED
-    ]
+    statuses = result.timeseries["controller.status"]
+    return sorted(
+        (*times_s, status)
+        for status in FAILED
+        for times_s in stretches_s(result, statuses == status)
+    )

@@ -1,17 +1,20 @@
 """The headline figures, and what the reader must know before trusting them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from experiments.headlines import number
 from experiments.report.blocks import Block, Notice, Tile, Tiles, synthetic_notice
 from experiments.report.columns import with_role
+from experiments.report.palette import RED
+from experiments.report.window import Span, stretches_s
 from experiments.result import Result
 
 ORDER = 0
+MAX_NOTES = 12
 
 
-def overview(result: Result) -> Iterator[Block]:
+def notices(result: Result) -> Iterator[Block]:
     summary = result.summary
     yield from synthetic_notice(summary["synthetic_signals"])
     if summary["sees_truth"]:
@@ -25,9 +28,25 @@ def overview(result: Result) -> Iterator[Block]:
             f"{number(summary['unserved_kwh'])} kWh of demand was not served. "
             "The bill leaves that energy out; the score prices it."
         )
+
+
+def overview(result: Result) -> Iterator[Block]:
     yield Tiles(list(_tiles(result)))
-    if summary["notes"]:
-        yield Notice("Notes on this run", "info", summary["notes"])
+    yield from notes_notice(result.summary["notes"])
+
+
+def spans(result: Result) -> Iterator[Span]:
+    if round(result.summary["unserved_kwh"], 2):
+        for start_s, end_s in stretches_s(result, result.timeseries["site.unserved_kw"] > 1e-6):
+            yield Span(start_s, end_s, "demand not served", RED)
+
+
+def notes_notice(notes: Sequence[str]) -> Iterator[Block]:
+    shown = list(notes[:MAX_NOTES])
+    if len(notes) > MAX_NOTES:
+        shown.append(f"summary.json has {len(notes) - MAX_NOTES:,} more.")
+    if shown:
+        yield Notice("Notes", "info", shown)
 
 
 def bound_text(summary: Mapping[str, Any]) -> str:

@@ -37,5 +37,7 @@ def charts(result: Result, window: TimeWindow) -> Iterator[TimeChart]:
     ]
     if sold:
         chart = TimeChart(window, "Reserve sold", "kW", height_px=80)
-        chart.stack(sold)
+        for column, label, shade in sold:
+            chart.stack([(column, "", shade)], pale=True)
+            chart.line(column, label, shade, spread=False)
         yield chart

@@ -1,0 +1,14 @@
+"""Every figure that the terminal shows, to look up."""
+
+from collections.abc import Iterator
+
+from experiments.headlines import headline_rows
+from experiments.report.blocks import Block, Heading, Table
+from experiments.result import Result
+
+ORDER = 1000
+
+
+def details(result: Result) -> Iterator[Block]:
+    yield Heading("All figures")
+    yield Table(["Figure", "Value"], headline_rows([result.summary]))
