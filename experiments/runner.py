@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.controllers import ControllerChoice, controller_name, make_controller
+from experiments.demand_response import Offer, assess, expecting_limits, metered_kw
 from experiments.loop import Log, close_loop
 from experiments.result import RESULT_FORMAT, Result
 from experiments.scenario import Scenario
@@ -35,6 +36,48 @@ def run(
 def run_simulation(
     simulation: Simulation, choice: ControllerChoice, after_step: Callable[[], None] | None = None
 ) -> Result:
+    """Programmes make it two runs, of which the first is the baseline."""
+    if simulation.scenario.programmes:
+        return _run_programmes(simulation, choice, after_step)
+    return _run_once(simulation, choice, after_step)
+
+
+def _run_programmes(
+    simulation: Simulation, choice: ControllerChoice, after_step: Callable[[], None] | None
+) -> Result:
+    scenario, world = simulation.scenario, simulation.world
+    calls = [programme.calls(world, scenario.forecast) for programme in scenario.programmes]
+    targets = [programme.target for programme in scenario.programmes]
+    reference = expecting_limits(Simulation(scenario, world), targets)
+    baseline = _run_once(reference, choice, after_step).summary
+    offers = [
+        Offer.against(programme, called, metered_kw(reference, programme.target))
+        for programme, called in zip(scenario.programmes, calls, strict=True)
+    ]
+    limits = tuple(limit for offer in offers for limit in offer.all_limits)
+    keep_minutes = simulation.ledger.minutes is not None
+    limited = expecting_limits(Simulation(scenario, world, keep_minutes, limits), targets)
+    result = _run_once(limited, choice, after_step)
+    summary = result.summary
+    summary["demand_response"] = assess(offers, limited, baseline, summary["sees_truth"])
+    summary["wall_s"] += baseline["wall_s"]
+    for index, offer in enumerate(offers):
+        result.timeseries[f"programmes.{index}.baseline_kw"] = offer.baseline_kw.values
+        result.timeseries[f"programmes.{index}.limit_kw"] = offer.limit_kw()
+        if not offer.calls:
+            summary["notes"].append(f"programmes.{index} calls no event within the period.")
+    if failures := baseline["solver_failures"]:
+        summary["notes"].append(f"In the baseline run, a fallback acted on {failures} steps.")
+    if "gap_to_bound_eur" in summary and any(p.payment_eur_per_kwh for p in scenario.programmes):
+        del summary["gap_to_bound_eur"]
+        summary["lower_bound_eur"] = None
+        summary["lower_bound_note"] = "No bound is proven where payments depend on the baseline."
+    return result
+
+
+def _run_once(
+    simulation: Simulation, choice: ControllerChoice, after_step: Callable[[], None] | None
+) -> Result:
     started_s, log = time.perf_counter(), Log()
     controller = make_controller(choice, simulation)
     close_loop(simulation, controller, log, after_step)
@@ -48,6 +91,10 @@ def collect(
 ) -> Result:
     scenario, ledger = simulation.scenario, simulation.ledger
     own = controller.summary()
+    listed = sum(
+        limit.end_s > scenario.period.start_s and limit.start_s < scenario.period.end_s
+        for limit in scenario.limits
+    )  # the limits of programmes come after these, and are reported by event
     reasons = [
         f"On {count} of {scenario.steps} steps: {reason}"
         for reason, count in log.reasons.most_common()
@@ -63,7 +110,8 @@ def collect(
         "forecast": "perfect" if own.get("sees_truth") else scenario.control.forecast,
         "synthetic_signals": list(simulation.world.synthetic),
         **simulation.score(),
-        "events": score_events(ledger, scenario, simulation.limits),
+        "events": score_events(ledger, scenario, simulation.limits)[:listed],
+        "demand_response": None,
         "steps": scenario.steps,
         "solver_failures": log.failures,
         "second_solver_steps": log.statuses.count("second_solver"),

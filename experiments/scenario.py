@@ -21,6 +21,7 @@ from signals.forecast import ForecastSettings, Method
 from signals.location import Location
 from signals.markets import Reserves
 from signals.moments import Moment, Zone, epoch_s
+from signals.programmes import Programme
 from signals.quantities import STANDARD_SIGNALS, Quantity
 from signals.settings import DAY_S, HOUR_S, MINUTE_S, Duration, Settings, seconds
 from signals.tariff import Tariff
@@ -29,7 +30,10 @@ SCENARIO_FORMAT = 1
 MAX_YEARS = 30
 MAX_HORIZON_STEPS = 2016
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
-_RESERVED_NAMES = ("grid", SITE, "reserves", "signals", "price", "cost", "limit", "peak", "total")
+_RESERVED_NAMES = (
+    *("grid", SITE, "reserves", "programmes", "signals"),
+    *("price", "cost", "limit", "peak", "total", "unserved"),
+)
 _STRUCTURAL_KEYS = ("kind", "layers", "charges", "carrier", "curtailable", "signal")
 
 
@@ -117,6 +121,7 @@ class Scenario(Settings):
     grid: GridSpec = GridSpec()
     reserves: Reserves | None = None
     events: tuple[Event, ...] = ()
+    programmes: tuple[Programme, ...] = ()
     scoring: Scoring = Scoring()
     components: dict[
         str, Annotated[SerializeAsAny[ComponentSpec], PlainValidator(_parse_component)]
@@ -256,8 +261,15 @@ class Scenario(Settings):
         for index, event in enumerate(self.events):
             with at_key(f"events.{index}"):
                 event.limit(self.period.timezone)
-                if event.component and not self._component(event.component).controllable_power():
-                    raise ValueError(
-                        f"'{event.component}' draws no electric power that can be controlled. "
-                        "Name another component, or none to limit the whole site."
-                    )
+                self._check_limited(event.component)
+        for index, programme in enumerate(self.programmes):
+            with at_key(f"programmes.{index}"):
+                programme.listed_calls(self.period.timezone)
+                self._check_limited(programme.component)
+
+    def _check_limited(self, component: str | None) -> None:
+        if component and not self._component(component).controllable_power():
+            raise ValueError(
+                f"'{component}' draws no electric power that can be controlled. "
+                "Name another component, or none to limit the whole site."
+            )

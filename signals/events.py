@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from signals.moments import Moment, epoch_s
 from signals.series import Array
-from signals.settings import Duration, NonNegative, Settings, seconds
+from signals.settings import HOUR_S, Duration, NonNegative, Settings, seconds
 
 SITE = "site"
 
@@ -27,6 +27,15 @@ class Limit:
     limit_kw: float
     penalty_eur_per_kwh: float
     payment_eur: float = 0.0
+    """All that is earned if the limit is kept."""
+    shed_kw: float = 0.0
+    """How far the limit lies below the baseline of its programme."""
+    shed_eur_per_kwh: float = 0.0
+    """The part of the payment that each kWh not shed forfeits."""
+
+    def payment_eur_per_h(self, breach_kw: Array) -> Array:
+        in_full = self.payment_eur * HOUR_S / (self.end_s - self.start_s)
+        return in_full - self.shed_eur_per_kwh * np.minimum(breach_kw, self.shed_kw)
 
 
 class Event(Settings):
@@ -85,5 +94,6 @@ def limit_profile(
                 times_s, limit.start_s
             )
             limit_kw[overlap_s > 0] = np.minimum(limit_kw[overlap_s > 0], limit.limit_kw)
-            penalty += limit.penalty_eur_per_kwh * np.maximum(overlap_s, 0) / step_s
+            eur_per_kwh = limit.penalty_eur_per_kwh + limit.shed_eur_per_kwh
+            penalty += eur_per_kwh * np.maximum(overlap_s, 0) / step_s
     return limit_kw, penalty

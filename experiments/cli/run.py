@@ -31,6 +31,7 @@ def run(
     loaded = load(scenario, settings)
 
     from experiments.controllers import controller_name
+    from experiments.demand_response import demand_response_rows
     from experiments.runner import run_simulation
     from experiments.simulation import Simulation
 
@@ -40,7 +41,7 @@ def run(
     with naming(scenario):
         simulation = Simulation(loaded, keep_minutes=minutes)
     warn(simulation.notes)
-    with progress_bar(title, loaded.steps) as advance:
+    with progress_bar(title, loaded.steps * (2 if loaded.programmes else 1)) as advance:
         result = run_simulation(simulation, controller, advance)
     summary = result.summary
     warn(summary["notes"][len(simulation.notes) :])
@@ -48,6 +49,8 @@ def run(
     if summary["events"]:
         breach_kwh = sum(event["breach_kwh"] for event in summary["events"])
         rows.append(["Drawn above event limits, kWh", number(breach_kwh)])
+    if summary["demand_response"]:
+        rows += demand_response_rows(summary["demand_response"])
     if summary.get("lower_bound_eur") is not None:
         rows.append(["Proven lower bound on the score, EUR", number(summary["lower_bound_eur"])])
     print_table(

@@ -68,3 +68,11 @@ class OnOff:
 
     def _steps(self, duration: timedelta) -> int:
         return math.ceil(duration.total_seconds() / self.model.site.step_s - 1e-3)
+
+
+def free_switch(model: Model[Any], problem: Problem, name: str, load: str, full: float) -> Expr:
+    """A switch for the variable `load`, with no run times and no start cost."""
+    on = model.variable(problem, name, 0, 1)
+    problem.at_most(problem.variables[model.key(load)].symbol, full * on)
+    problem.switches.append(Switch(model.key(name), model.key(load), full, 0, 0, 0.0, ca.SX(0)))
+    return on

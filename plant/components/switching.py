@@ -18,9 +18,11 @@ class RunTimer:
         self._on = component.state("on", 0.0)
         self._since = component.state("since_switch_h", LONG_AGO_H)
         self.on = self._on.symbol
-        elapsed_h = self._since.symbol + 1e-6  # sums of minutes round
-        self.held_on = self.on * (elapsed_h < min_on / timedelta(hours=1))
-        self.held_off = (1 - self.on) * (elapsed_h < min_off / timedelta(hours=1))
+        self.held_on = self.on * self._sooner_than(min_on)
+        self.held_off = (1 - self.on) * self._sooner_than(min_off)
+
+    def has_run(self, duration: timedelta) -> Expr:
+        return self.on * (1 - self._sooner_than(duration))
 
     def advance(self, running: Expr, minute: Minute) -> Expr:
         """Returns 1 in a minute in which it starts."""
@@ -30,3 +32,6 @@ class RunTimer:
         started = running * (1 - self.on)
         minute.meters["site.starts_per_h"] += started / MINUTE_H
         return started
+
+    def _sooner_than(self, duration: timedelta) -> Expr:
+        return self._since.symbol + 1e-6 < duration / timedelta(hours=1)  # sums of minutes round

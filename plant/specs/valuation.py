@@ -22,6 +22,12 @@ class Scoring(Settings):
     """CO2 of fuel: natural gas on its lower heating value (IPCC 2006, 56.1 t/TJ)."""
     district_heat_g_per_kwh: NonNegative = 100.0
     """CO2 of district heat, which differs widely between networks."""
+    electricity_primary_factor: NonNegative = 1.9
+    """Primary energy per kWh of net import, for demand response (Directive (EU) 2023/1791)."""
+    gas_primary_factor: NonNegative = 1.1
+    """Primary energy per kWh of fuel (the default of EN ISO 52000-1)."""
+    district_heat_primary_factor: NonNegative = 1.3
+    """Primary energy per kWh of district heat (the default of EN ISO 52000-1)."""
 
 
 def consumes_electricity(components: Components) -> bool:

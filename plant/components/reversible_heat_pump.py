@@ -1,0 +1,44 @@
+"""A reversible heat pump. Left to itself it cools if cooling is wanted, and otherwise heats."""
+
+import casadi as ca
+
+from plant.components.base import TOLERANCE_KW, Component, Minute
+from plant.components.chillers import Compressor, power_cap
+from plant.specs.reversible_heat_pump import ReversibleHeatPumpSpec
+
+
+class ReversibleHeatPump(Component[ReversibleHeatPumpSpec]):
+    spec_class = ReversibleHeatPumpSpec
+    rank = 32
+
+    def request(self, minute: Minute) -> None:
+        spec, cap = self.spec, power_cap(self)
+        description = "The most heat to give. Above 0, with no cooling asked for, it only heats."
+        heat = self.setpoint("heat_kw", 0, spec.heat_max_kw, description)
+        description = "Cooling to give first. Unless it heats, it also covers what is left over."
+        cooling = self.setpoint("cooling_kw", 0, spec.cooling_max_kw, description)
+        available = self.driver("heat_available")
+        self.heat_asked_kw = heat.otherwise(spec.heat_max_kw) * available
+        self.cooling_asked_kw = cooling.otherwise(spec.cooling_max_kw)
+        self.may_cool = ca.logic_or(
+            heat.otherwise(0) * available <= TOLERANCE_KW, cooling.otherwise(0) > TOLERANCE_KW
+        )
+        self.heater = Compressor(spec.heating, "heat", self.driver("heat_cop"), cap)
+        self.cooler = Compressor(
+            spec.cooling.compressor, "cooling", self.driver("cooling_cop"), cap
+        )
+        minute.cooling.standby_kw += self.may_cool * self.cooler.most_kw
+        minute.cooling.standby.append(self.fill)
+
+    def dispatch(self, minute: Minute) -> None:
+        self.cooler.raise_to(self.may_cool * self.cooling_asked_kw, minute)
+        self.heater.raise_to(self.heat_asked_kw * (self.cooler.output_kw <= TOLERANCE_KW), minute)
+
+    def fill(self, minute: Minute) -> None:
+        free = self.may_cool * (self.heater.output_kw <= TOLERANCE_KW)
+        self.cooler.raise_to(free * self.spec.cooling_max_kw, minute)
+
+    def advance(self, minute: Minute) -> None:
+        self.record("heat_kw", self.heater.output_kw, "gives", "heat")
+        self.record("cooling_kw", self.cooler.output_kw, "gives", "cooling")
+        self.record("power_kw", self.heater.power_kw + self.cooler.power_kw, "takes", "electricity")

@@ -1,0 +1,192 @@
+"""Demand-response programmes: when events are called, and on what terms."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from signals.event_file import ListedEvent, read_events
+from signals.events import SITE, Limit
+from signals.forecast.publication import known_until
+from signals.forecast.settings import ForecastSettings
+from signals.moments import epoch_s, iso_utc
+from signals.quantities import ENERGY_PRICE
+from signals.series import Signal
+from signals.settings import (
+    DAY_S,
+    HOUR_S,
+    MINUTE_S,
+    Duration,
+    NonNegative,
+    Ratio,
+    Settings,
+    seconds,
+)
+from signals.world import World
+
+THRESHOLD_SD = 1.0
+MAX_DURATION = timedelta(hours=2)
+_ROUNDING_EUR_PER_MWH = 1e-9
+
+
+@dataclass(frozen=True)
+class Call:
+    """One event of a programme. It has either `limit_kw` or `baseline_share`."""
+
+    start_s: int
+    end_s: int
+    announced_s: int
+    limit_kw: float | None
+    baseline_share: float | None
+
+
+class Programme(Settings):
+    """Events on common terms, measured against the same controller's run without programmes."""
+
+    trigger: Literal["price"] | None = None
+    """Call an event when the spot price is high. Give this, `file` or `events`."""
+    threshold_sd: NonNegative | None = None
+    """High is this many standard deviations above the day's mean. Default: 1 (D'Ettorre et al.
+    2019, eq. 14)."""
+    threshold_eur_per_mwh: float | None = None
+    """A fixed threshold in place of that."""
+    max_duration: Annotated[Duration, Field(ge=timedelta(minutes=1))] | None = None
+    """A price event ends after this long, even if the price stays high. Default: 2 hours."""
+    file: str | None = None
+    """A CSV file with a row for each event, and the keys of `events` as its columns."""
+    events: tuple[ListedEvent, ...] | None = None
+    """The events, one by one."""
+    component: str | None = None
+    """The component that is limited. Without it, the site's import is."""
+    baseline_share: Ratio | None = None
+    """The share of the baseline's power that may be drawn in each step. Give this or `limit_kw`."""
+    limit_kw: NonNegative | None = None
+    """The most electric power that may be drawn."""
+    notice: Duration = timedelta(days=1)
+    """How long ahead controllers hear of an event; never before its prices are published."""
+    penalty_eur_per_kwh: NonNegative = 1.0
+    """Paid for energy drawn above the limit, minute by minute."""
+    payment_eur: NonNegative = 0.0
+    """Earned for each event."""
+    payment_eur_per_kwh: NonNegative = 0.0
+    """Earned for energy shed from the baseline, down to the limit."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(source is not None for source in (self.trigger, self.file, self.events)) != 1:
+            raise ValueError('give exactly one of trigger = "price", file and events.')
+        for key in ("threshold_sd", "threshold_eur_per_mwh", "max_duration"):
+            if self.trigger is None and getattr(self, key) is not None:
+                raise ValueError(f'{key} does nothing without trigger = "price". Remove it.')
+        if self.threshold_sd is not None and self.threshold_eur_per_mwh is not None:
+            raise ValueError("give threshold_sd or threshold_eur_per_mwh, not both.")
+        if self.max_duration and seconds(self.max_duration) % MINUTE_S:
+            raise ValueError("the plant steps by the minute. Give max_duration in whole minutes.")
+        if self.component == SITE:
+            raise ValueError("leave component out to limit the whole site.")
+        depths = (self.limit_kw is not None) + (self.baseline_share is not None)
+        needs_depth = self.trigger or not all(event.has_depth for event in self.events or ())
+        if depths == 2 or (needs_depth and not depths):
+            raise ValueError("give exactly one of baseline_share and limit_kw.")
+        return self
+
+    @property
+    def target(self) -> str:
+        return self.component or SITE
+
+    def resolved(self, folder: Path) -> Self:
+        """With the events of its file, which is relative to `folder`, read in."""
+        if self.file is None:
+            return self
+        events = read_events(folder / Path(self.file).expanduser())
+        return self.model_copy(update={"file": None, "events": events})
+
+    def listed_calls(self, timezone: str) -> list[Call]:
+        """Raises ValueError for events that cannot be placed in time."""
+        calls = []
+        for event in self.events or ():
+            start_s, end_s = epoch_s(event.start, timezone), epoch_s(event.end, timezone)
+            if end_s <= start_s:
+                raise ValueError(
+                    f"the event at {event.start:%Y-%m-%d %H:%M} does not end after its start. "
+                    "Swap or correct the two."
+                )
+            notice = self.notice if event.notice is None else event.notice
+            terms = event if event.has_depth else self
+            announced_s = start_s - seconds(notice)
+            calls.append(Call(start_s, end_s, announced_s, terms.limit_kw, terms.baseline_share))
+        calls.sort(key=lambda call: call.start_s)
+        for first, second in pairwise(calls):
+            if second.start_s < first.end_s:
+                raise ValueError(
+                    f"two events overlap at {iso_utc(second.start_s)}. Join them, or remove one."
+                )
+        return calls
+
+    def calls(self, world: World, forecast: ForecastSettings) -> list[Call]:
+        """Those that touch the world's period, in order."""
+        if self.trigger:
+            calls = self._price_calls(world, known_until("spot", ENERGY_PRICE, forecast))
+        else:
+            calls = self.resolved(Path.cwd()).listed_calls(world.timezone)
+        return [call for call in calls if call.end_s > world.start_s and call.start_s < world.end_s]
+
+    def limits(self, call: Call, baseline_kw: Signal) -> list[Limit]:
+        """A limit for each step of the baseline that the call touches (eq. 16 of the paper)."""
+        edges_s = np.unique(np.clip(baseline_kw.edges_s, call.start_s, call.end_s))
+        limits = []
+        for (start_s, end_s), usual_kw in zip(
+            pairwise(edges_s.tolist()),
+            np.maximum(baseline_kw.at(edges_s[:-1]), 0).tolist(),
+            strict=True,
+        ):
+            limit_kw = usual_kw * (call.baseline_share or 0.0) + (call.limit_kw or 0.0)
+            shed_kw = max(usual_kw - limit_kw, 0.0)
+            payment_eur = self.payment_eur * (end_s - start_s) / (call.end_s - call.start_s)
+            payment_eur += self.payment_eur_per_kwh * shed_kw * (end_s - start_s) / HOUR_S
+            limits.append(
+                Limit(
+                    target=self.target,
+                    start_s=start_s,
+                    end_s=end_s,
+                    announced_s=call.announced_s,
+                    limit_kw=limit_kw,
+                    penalty_eur_per_kwh=self.penalty_eur_per_kwh,
+                    payment_eur=payment_eur,
+                    shed_kw=shed_kw,
+                    shed_eur_per_kwh=self.payment_eur_per_kwh if shed_kw else 0.0,
+                )
+            )
+        return limits
+
+    def _price_calls(self, world: World, known_until_s: Callable[[int], int]) -> list[Call]:
+        """Eq. 14 and 17, for each day of the auction: its prices are published together."""
+        spot, longest_s = world.signals["spot"], seconds(self.max_duration or MAX_DURATION)
+        probes_s = range(world.start_s - 3 * DAY_S, world.end_s, DAY_S // 2)
+        calls = []
+        for midnight_s, end_s in pairwise(sorted({known_until_s(time_s) for time_s in probes_s})):
+            start_s = max(midnight_s, spot.start_s)
+            if end_s <= max(start_s, world.start_s):
+                continue
+            before_s = range(end_s - 3 * DAY_S, end_s, MINUTE_S)
+            published_s = before_s[bisect_left(before_s, end_s, key=known_until_s)]
+            price = spot.means(start_s, MINUTE_S, (end_s - start_s) // MINUTE_S)
+            threshold = self.threshold_eur_per_mwh
+            if threshold is None:
+                if np.ptp(price) <= _ROUNDING_EUR_PER_MWH:
+                    continue  # or a flat day would be one long event
+                deviations = THRESHOLD_SD if self.threshold_sd is None else self.threshold_sd
+                threshold = price.mean() + deviations * price.std()
+            high = price >= threshold - _ROUNDING_EUR_PER_MWH
+            turns_s = start_s + MINUTE_S * np.flatnonzero(np.diff(high, prepend=0, append=0))
+            for rise_s, fall_s in turns_s.reshape(-1, 2).tolist():
+                announced_s = max(rise_s - seconds(self.notice), published_s)
+                until_s = min(fall_s, rise_s + longest_s)
+                calls.append(Call(rise_s, until_s, announced_s, self.limit_kw, self.baseline_share))
+        return calls
