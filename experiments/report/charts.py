@@ -23,8 +23,6 @@ _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.spines.right": False,
     "axes.spines.top": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10.5,
     "grid.color": FAINT,
     "savefig.bbox": "standard",
     "svg.fonttype": "none",
@@ -73,6 +71,9 @@ class Chart(Block):
 
         # What was added after `figure` returned was made outside the house style.
         for axes in self.figure.axes:
+            axes.title.set_fontsize(10.5)
+            if axes.images:
+                axes.grid(visible=False)
             for axis in (axes.xaxis, axes.yaxis):
                 if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
                     axis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -125,7 +125,7 @@ def _scores(summary: Figures, colours: Mapping[str, str]) -> Iterator[Block]:
     yield Text(SCORE_MEANING, quiet=True)
     if len(seeds := summary["seeds"]) > 1:
         yield Text(
-            f"Whiskers and ± are 95 % intervals of the mean over {len(seeds)} seeds. With one seed "
+            f"Whiskers and ± are 95 % intervals of the mean over {len(seeds)} seeds. For each seed "
             "all controllers meet the same world, so their order can be clear where their "
             "intervals overlap: see the scores by seed.",
             quiet=True,
@@ -207,6 +207,6 @@ def _oracle(comparison: "Comparison") -> Iterator[Block]:
     yield Heading("How good is the oracle?")
     yield Text(
         "The oracle knows the whole future and the true plant, and is run through the same plant "
-        "and scoring as the others. Its plan is a local optimum, so it can be beaten."
+        "and scoring as the others. Its plan is not proven the best, so it can be beaten."
     )
     yield Text(bound_text({**figures, "lower_bound_note": note}))
