@@ -75,7 +75,7 @@ def parse_unit(text: str) -> Unit | None:
     if match := re.fullmatch(r"([km])(wh|w|w/h(our)?)", per):
         base = "EUR/MWh" if match[2] == "wh" else "EUR/MW"
         return Unit(base, factor * 1e3 / _PREFIXES[match[1]], currency=currency)
-    return Unit(OTHER)
+    return Unit(OTHER) if len(per) <= 3 else None  # Such as EUR/m3.
 
 
 def measures(unit: Unit, quantity: Quantity) -> bool:
@@ -103,7 +103,7 @@ def unit_in_name(name: str) -> str | None:
         is_letter &= not (text == "C" and re.match(r"(?i)t |.*temp", name))
         if is_unit(text) and not is_letter and (first == 0 or words[first - 1].lower() != "per"):
             return _SPELLINGS.get(text.lower(), text)
-    return next((word for word in words if "/" in word and is_unit(word)), None)
+    return next(filter(is_unit, re.findall(r"[^\s\[(/]+/[^\s\]),]+", name)), None)
 
 
 _SPELLINGS = {

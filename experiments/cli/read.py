@@ -83,7 +83,8 @@ def read(
         # Not through rich, which would take the brackets in names for markup.
         charset = sys.stdout.encoding or "utf-8"
         text = preview.describe(seen, source, unicode="utf" in charset.lower())
-        print(text.encode(charset, "backslashreplace").decode(charset))
+        # TOML reads these escapes, so the lines can be pasted from any terminal.
+        print("".join(c if c.encode(charset, "ignore") else f"\\U{ord(c):08x}" for c in text))
     for note in seen.notes:
         print(f"Note: {note}.", file=sys.stderr)
 

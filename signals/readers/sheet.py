@@ -129,7 +129,8 @@ def _understood_length(lines: list[str], delimiter: str) -> int:
     rows = (
         row for line in lines if len(row := _split(line.replace('" ', '"'), delimiter, True)) > 1
     )
-    return sum(len(c) + 1 for row in rows for c in row[:50] if _is_stamp(c) or looks_like_number(c))
+    cells = (cell for row in rows for cell in row[:50] if "\t" not in cell)
+    return sum(len(cell) + 1 for cell in cells if _is_stamp(cell) or looks_like_number(cell))
 
 
 @dataclass
@@ -159,13 +160,19 @@ def _header(rows: list[Row]) -> tuple[list[str], int, list[Row]]:
             is_new = False
             blocks[-1].rows += 1
             blocks[-1].numbers += numbers[i]
-        elif _could_name(row) and not numbers[i]:
+        elif _could_name(row) and not numbers[i] and row not in rows[:i]:
             is_new = True
     if not blocks:
         raise InputError(_NO_TABLE)
     main = max(reversed(blocks), key=lambda block: (block.numbers > 0, block.rows))
     # A remark among the first rows must not hide the rows above it.
-    alike = (b for b in blocks if b.shape == main.shape and b.numbers and b.rows > 1)
+    alike = (
+        block
+        for block in blocks
+        if block.shape == main.shape
+        and block.numbers
+        and (block.rows > 1 or (has_stamps and all(map(any, rows[block.first : main.first]))))
+    )
     first = min(main.first, next(alike, main).first)
     width = len(rows[first])
     above = [i for i in range(first) if _could_name(rows[i]) and not stamps[i]]

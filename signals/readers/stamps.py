@@ -34,11 +34,13 @@ _DATE = (
 )
 _CLOCK = r"\d{1,2}[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?|\d{6}|\d{4}|\d{1,2}(?: ?[ap]m)?"
 _ZONE = r"z|(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|utc|gmt|[cew]es?t|mes?z|bst"
+_WEEKDAY = r"[a-z]{2}|mon|tue|wed|thu|fri|sat|sun|m[aå]n|ti[rs]|ons|tor|fre|[ls][öø][rn]"
+_WEEKDAY += r"|[a-zäöåø]+(?:day|[dt]ag|woch)"
 _JOIN = r"(?:t|[ /:,_]+(?:- |klo |kl\.? )?)"
 # The same pattern serves Python on samples and RE2 on whole columns.
 _STAMP = (
-    rf"^(?:[a-zà-ÿ]{{2,10}}[.,]? )??(?P<date>{_DATE})(?:{_JOIN}(?P<clock>{_CLOCK})"
-    rf"(?: ?\(?(?P<zone>{_ZONE})\)?)?)?(?: (?:-|–|to) (?P<end>.*\d.*))?$"
+    rf"^(?:(?:{_WEEKDAY})[.,]? )?(?P<date>{_DATE})(?:{_JOIN}(?P<clock>{_CLOCK})"
+    rf"(?: ?\(?(?P<zone>{_ZONE})\)?)?)?(?: (?:-|–|to) (?P<end>[^;|]*\d[^;|]*))?$"
 )
 _IS_STAMP = re.compile(_STAMP)
 _IS_CLOCK = re.compile(

@@ -113,7 +113,7 @@ def saved(rng, rows):
     return rng.choice([encoded, encoded, gzip.compress(encoded), data.getvalue()])
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", [*range(120), 752, 887, 916])
 def test_any_spelling_reads_back(write, seed):
     rng = random.Random(seed)
     step = pd.Timedelta(rng.choice(["1h", "30min"]))

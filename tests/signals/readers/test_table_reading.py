@@ -186,9 +186,10 @@ def test_ways_to_lay_out_a_table(read, text):
     assert rows.unit == "kW"
 
 
-def test_a_remark_does_not_hide_the_rows_above_it(read, tidy):
+@pytest.mark.parametrize("line", [2, 4])
+def test_a_remark_does_not_hide_the_rows_above_it(read, tidy, line):
     lines = tidy("load_kw", [5] * 30).splitlines()
-    lines.insert(4, "meter changed,see the log")
+    lines.insert(line, "meter changed,see the log")
     rows = read("\n".join(lines))
     assert (len(rows.values), rows.unit) == (30, "kW")
     assert "left out 1 row" in rows.notes
