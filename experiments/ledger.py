@@ -6,7 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from experiments.scenario import Scenario
-from experiments.settlement import PeakMeter, energy_costs, event_flows, reserve_costs
+from experiments.settlement import (
+    PeakMeter,
+    billed_kw,
+    energy_costs,
+    event_flows,
+    reserve_costs,
+    with_position,
+)
 from plant.assembly import CARRIERS
 from plant.interface import Column
 from plant.site import Minutes
@@ -37,6 +44,7 @@ class Ledger:
         self._plant_columns = plant_columns
         self._step_minutes = scenario.step_s // MINUTE_S
         self._pending: list[Minutes] = []
+        self._positions_kw: list[float] = []
         self.peak = PeakMeter(scenario.tariff)
         self.steps = 0
         self.series: dict[Column, Array] = {}
@@ -47,8 +55,11 @@ class Ledger:
         self.balance_errors_kwh = np.zeros(len(CARRIERS))
         self.minutes: list[dict[str, Array]] | None = [] if keep_minutes else None
 
-    def add(self, minutes: Minutes) -> None:
+    def add(self, minutes: Minutes, position_kw: float | None = None) -> None:
+        """A site that takes a day-ahead position gives it at every step."""
         self._pending.append(minutes)
+        if position_kw is not None:
+            self._positions_kw.append(position_kw)
         if len(self._pending) * self._step_minutes >= BATCH_MINUTES:
             self.settle()
 
@@ -62,6 +73,11 @@ class Ledger:
         )
         window = self._world.window(pending[0].start_s, MINUTE_S, records.shape[1])
         columns = dict(zip(self._plant_columns, records, strict=True))
+        if self._positions_kw:
+            position_kw, self._positions_kw = np.repeat(self._positions_kw, self._step_minutes), []
+            net_kw = billed_kw({c.name: values for c, values in columns.items()})
+            columns[Column("reserves.position_kw", "mean", "position")] = position_kw
+            columns[Column("reserves.imbalance_kw", "mean", "imbalance")] = net_kw - position_kw
         columns |= self._accounts({c.name: values for c, values in columns.items()}, window)
         if self.minutes is not None:
             self.minutes.append({column.name: values for column, values in columns.items()})
@@ -86,7 +102,12 @@ class Ledger:
         scenario, scoring = self._scenario, self._scenario.scoring
         prices = scenario.tariff.prices(window)
         costs = energy_costs(meters, prices)
-        costs["peak"] = self.peak.costs(meters["grid.import_kw"], window, prices)
+        if "reserves.position_kw" in meters:
+            costs = with_position(costs, meters, window)
+        flow_kw = scenario.tariff.peak_flow_kw(
+            meters["grid.import_kw"], meters["grid.export_kw"], window
+        )
+        costs["peak"] = self.peak.costs(flow_kw, window, prices)
         if scenario.reserves:
             costs |= reserve_costs(meters, window, scenario.reserves)
         if self._limits:

@@ -4,7 +4,7 @@ import importlib.util
 import math
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -14,8 +14,9 @@ import numpy as np
 
 from mpc.base import Controller
 from mpc.rules import Rule
-from plant.interface import Decision, Observation, Site, Status
+from plant.interface import Bid, Decision, Observation, Site, Status
 from signals.errors import InputError, suggest
+from signals.markets import PRODUCTS
 
 
 def load_class(reference: str) -> type[Any]:
@@ -83,7 +84,7 @@ class Supervised(Controller):
                 return self._in_range(decision)
         if first:
             raise InputError(f"{self._name}.decide {problem}")
-        setpoints = self._rule.decide(observation).setpoints
+        setpoints = self._rule.setpoints(observation)  # it bids nothing in the user's name
         return Decision(setpoints, "rule", f"{self._name}.decide {problem}")
 
     def snapshot(self) -> dict[str, Any]:
@@ -110,6 +111,22 @@ class Supervised(Controller):
                 return (
                     f"returned {value!r:.40} for {name}. Return a finite number, or leave it out."
                 )
+        return self._bid_fault(decision.bids)
+
+    def _bid_fault(self, bids: object) -> str:
+        """Mistakes in the code. What breaks a market's rules is for the book to refuse."""
+        if not isinstance(bids, Sequence) or not all(isinstance(bid, Bid) for bid in bids):
+            return "returned bids that are not a list of plant.Bid. Return one, or none."
+        products = [*PRODUCTS, "day_ahead"]
+        for bid in bids:
+            if bid.product not in products:
+                hint = suggest(str(bid.product), products)
+                return f"bid for '{bid.product}', which is no product. {hint}"
+            if not isinstance(bid.start_s, int | np.integer) or not isinstance(bid.component, str):
+                return "returned a bid without a whole start_s, or a component's name. Give both."
+            hourly = isinstance(bid.kw, Sequence) or np.ndim(bid.kw) == 1
+            if not hourly or not all(isinstance(kw, Real) and math.isfinite(kw) for kw in bid.kw):
+                return f"bid {bid.kw!r:.40} kW. Give a list with a finite number for each hour."
         return ""
 
     def _in_range(self, decision: Decision) -> Decision:

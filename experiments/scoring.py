@@ -54,6 +54,14 @@ def score(ledger: Ledger, scenario: Scenario, end_state_adjustment_eur: float) -
         "discomfort_kh": total["site.discomfort_k"],
         "unserved_kwh": total["site.unserved_kw"],
         "reserve_delivery_ratio": delivered / sold if sold else None,
+        "reserves": {
+            product: {
+                "sold_kw_h": total[f"reserves.{product}_kw"],
+                "unsupplied_kw_h": total[f"reserves.{product}_kw"]
+                - total[f"reserves.{product}_delivered_kw"],
+            }
+            for product in (scenario.reserves.traded if scenario.reserves else ())
+        },
         "import_kwh": total["grid.import_kw"],
         "export_kwh": total["grid.export_kw"],
         "gas_kwh": total["site.gas_kw"],

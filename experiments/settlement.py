@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from signals.events import SITE, Limit
-from signals.markets import PRODUCTS, Reserves
+from signals.markets import PRODUCTS, WAYS, Reserves, activation_price, imbalance_price
 from signals.series import Array
 from signals.settings import HOUR_S, MINUTE_S, seconds
 from signals.tariff import KWH_PER_MWH, Prices, Tariff
@@ -14,16 +14,36 @@ from signals.window import Window
 Meters = Mapping[str, Array]
 
 
-def energy_costs(meters: Meters, prices: Prices) -> dict[str, Array]:
+def billed_kw(meters: Meters) -> Array:
     """FCR-N activation is taken out of the metered flow: the system operator settles it."""
-    billed_kw = meters["grid.import_kw"] - meters["grid.export_kw"]
-    billed_kw = billed_kw + meters.get("reserves.fcr_n_activation_kw", 0.0)
+    net_kw = meters["grid.import_kw"] - meters["grid.export_kw"]
+    return net_kw + meters.get("reserves.fcr_n_activation_kw", 0.0)
+
+
+def energy_costs(meters: Meters, prices: Prices) -> dict[str, Array]:
+    net_kw = billed_kw(meters)
     return {
-        "import": np.maximum(billed_kw, 0) * prices.import_eur_per_kwh,
-        "export": np.minimum(billed_kw, 0) * prices.export_eur_per_kwh,
+        "import": np.maximum(net_kw, 0) * prices.import_eur_per_kwh,
+        "export": np.minimum(net_kw, 0) * prices.export_eur_per_kwh,
         "gas": meters["site.gas_kw"] * prices.gas_eur_per_kwh,
         "district_heat": meters["site.district_heat_kw"] * prices.district_heat_eur_per_kwh,
         "starts": meters["site.start_cost_eur_per_h"],
+    }
+
+
+def with_position(costs: dict[str, Array], meters: Meters, window: Window) -> dict[str, Array]:
+    """A market party's electricity: its position at spot, the rest at the one imbalance price.
+
+    With one price, netting within a settlement interval changes nothing. What the tariff adds to
+    spot is still due on the billed flow.
+    """
+    net_kw, position_kw = billed_kw(meters), meters["reserves.position_kw"]
+    spot = window["spot"] / KWH_PER_MWH
+    return {
+        "day_ahead": position_kw * spot,
+        "imbalance": (net_kw - position_kw) * imbalance_price(window.signals) / KWH_PER_MWH,
+        "fees_and_taxes": costs["import"] + costs["export"] - net_kw * spot,
+        **{item: rate for item, rate in costs.items() if item not in ("import", "export")},
     }
 
 
@@ -35,11 +55,9 @@ def reserve_costs(meters: Meters, window: Window, reserves: Reserves) -> dict[st
         price = window[product] / KWH_PER_MWH
         costs[product] = -price * delivered_kw
         missed_kw = meters[f"reserves.{product}_kw"] - delivered_kw
-        costs["non_delivery"] += reserves.penalty_factor * price * missed_kw
+        costs["non_delivery"] += reserves.penalty_factor * np.maximum(price, 0) * missed_kw
     if (upward_kw := meters.get("reserves.fcr_n_activation_kw")) is not None:
-        up, down = (
-            window.signals.get(f"regulation_{way}", window["spot"]) for way in ("up", "down")
-        )
+        up, down = (activation_price(window.signals, reserves.market, way) for way in WAYS)
         costs["fcr_n_energy"] = -upward_kw * np.where(upward_kw > 0, up, down) / KWH_PER_MWH
     return costs
 
@@ -65,7 +83,7 @@ def event_flows(
     for index, limit in enumerate(limits):
         if limit.end_s <= times_s[0] or limit.start_s > times_s[-1]:
             continue
-        active = (limit.start_s <= times_s) & (times_s < limit.end_s)
+        active = ((limit.start_s <= times_s) & (times_s < limit.end_s)).astype(float)
         breaches_kw[index] = active * np.maximum(
             limited_power_kw(meters, limit.target) - limit.limit_kw, 0
         )

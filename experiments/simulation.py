@@ -1,31 +1,35 @@
 """A site in its world, seen from a controller's side: observe, then apply."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from experiments.book import Book
 from experiments.ledger import Ledger
 from experiments.scenario import Scenario
 from experiments.scoring import score
 from experiments.world import load_world
+from mpc.peak import METER
 from plant.assembly import Assembly
-from plant.interface import Decision, Observation, Site
+from plant.interface import Decision, Gate, Observation, Site
 from plant.sensors import Sensors
 from plant.site import Plant
 from plant.specs.valuation import stored_values
 from signals.events import Limit, known_limits
 from signals.forecast import Forecaster
-from signals.markets import Holding
-from signals.series import Array
-from signals.settings import seconds
+from signals.forecast.publication import SETTLED_AFTERWARDS
+from signals.markets import market_of
+from signals.settings import HOUR_S, seconds
 from signals.tariff import Prices
 from signals.window import Window
 from signals.world import World
 
 _NO_PRICES = Prices(*[np.empty(0)] * 5)
+OUTLOOK_TAIL_S = 6 * HOUR_S
+"""A gate's outlook goes on past the hours on sale, so that bids can allow for what follows."""
 
 
 class Simulation:
@@ -39,9 +43,10 @@ class Simulation:
         self.scenario = scenario
         self.world = world = world or load_world(scenario)
         self.limits = scenario.limits + more_limits
-        holdings = scenario.reserves.holdings if scenario.reserves else ()
+        self.book = Book(scenario)
+        holdings, market = self.book.holdings, market_of(scenario.reserves)
         self.plant = Plant(
-            scenario.true_components, scenario.grid, world, scenario.step_s, holdings
+            scenario.true_components, scenario.grid, world, scenario.step_s, holdings, market
         )
         self.ledger = Ledger(scenario, world, self.plant.columns, self.limits, keep_minutes)
         self._sensors = Sensors(
@@ -57,7 +62,7 @@ class Simulation:
             (world.start_s, world.end_s),
         )
         believed = (
-            Assembly(scenario.components, scenario.grid, holdings)
+            Assembly(scenario.components, scenario.grid, holdings, market)
             if scenario.mismatch
             else self.plant
         )
@@ -92,7 +97,15 @@ class Simulation:
             for index, limit in enumerate(self.limits[: len(self.scenario.events)])
             if limit.end_s <= self.world.start_s or limit.start_s >= self.world.end_s
         ]
-        return [*self.world.notes, *self._forecaster.notes, *outside]
+        at_spot = self.book.takes_position and not any(
+            name in self.world.signals for name in SETTLED_AFTERWARDS
+        )
+        market = ["Imbalance settles at spot: no imbalance or regulation price is given."] * at_spot
+        market += [
+            f"Bids for {hours} h were refused: {reason}."
+            for reason, hours in self.book.refused.items()
+        ]
+        return [*self.world.notes, *self._forecaster.notes, *outside, *market]
 
     @property
     def true_site(self) -> Site:
@@ -102,24 +115,39 @@ class Simulation:
 
     def observe(self, with_forecast: bool = True) -> Observation:
         """Measure, and forecast: all that can be known now."""
-        now_s, world, steps = self.plant.time_s, self.world, self.site.horizon_steps
-        signals = self._forecaster.issue(now_s, self.site.step_s, steps) if with_forecast else {}
-        forecast = Window(now_s, self.site.step_s, steps, world.timezone, world.location, signals)
+        now_s, world, step_s = self.plant.time_s, self.world, self.site.step_s
+
+        def forecast(steps: int, issued_s: int) -> Window:
+            signals, late = {}, -((issued_s - now_s) // step_s) * (issued_s < now_s)
+            if with_forecast:
+                issue = self._forecaster.issue(now_s - late * step_s, step_s, late + steps)
+                signals = {name: values[late:] for name, values in issue.items()}
+            return Window(now_s, step_s, steps, world.timezone, world.location, signals)
+
         measurements = self._sensors.read(self.plant.measure(), now_s)
-        return self._observation(measurements, forecast, known_limits(self.limits, now_s))
+        limits = known_limits(self.limits, now_s)
+        present = self._observation(measurements, forecast(self.site.horizon_steps, now_s), limits)
+        return self._with_gates(present, forecast)
 
     def truth(self, step_s: int, count: int) -> Observation:
         """The oracle's door: the exact state, and what will really happen."""
         now_s = self.plant.time_s
         coming = tuple(limit for limit in self.limits if limit.end_s > now_s)
-        return self._observation(
+        present = self._observation(
             self.plant.measure(), self.world.window(now_s, step_s, count), coming
+        )
+        return self._with_gates(
+            present, lambda steps, _: self.world.window(now_s, self.site.step_s, steps)
         )
 
     def apply(self, decision: Decision) -> None:
-        """Run the plant for one step, and meter it."""
-        sold_kw = {holding: float(kw[0]) for holding, kw in self._sold_kw(1).items()}
-        self.ledger.add(self.plant.advance(decision.setpoints, sold_kw))
+        """Enter the bids, run the plant for one step, and meter it."""
+        now_s, book = self.plant.time_s, self.book
+        book.submit(decision.bids, now_s)
+        sold_kw = {h: float(kw[0]) for h, kw in book.sold_kw(now_s, self.site.step_s, 1).items()}
+        self.ledger.add(
+            self.plant.advance(decision.setpoints, sold_kw), book.position_now_kw(now_s)
+        )
 
     def score(self) -> dict[str, Any]:
         """The figures of the run so far."""
@@ -128,16 +156,42 @@ class Simulation:
             (self._initial_kwh[carrier] - stored_kwh[carrier]) * value
             for carrier, value in self.stored_eur_per_kwh.items()
         )
-        return score(self.ledger, self.scenario, used_up_eur)
+        measured = self.plant.measure()
+        lost_kwh = {
+            column.name.removesuffix("_loss_kwh"): measured[column.name]
+            for column in self.plant.columns
+            if column.role == "capacity_loss"
+        }
+        return score(self.ledger, self.scenario, used_up_eur) | {
+            "capacity_loss_kwh": lost_kwh,
+            "refused_bids": self.book.refused.total(),
+        }
 
     def _observation(
         self, measurements: Mapping[str, float], forecast: Window, limits: tuple[Limit, ...]
     ) -> Observation:
-        prices = self.scenario.tariff.prices(forecast) if forecast.signals else _NO_PRICES
-        sold_kw = self._sold_kw(forecast.count)
-        return Observation(self.plant.time_s, measurements, forecast, prices, limits, sold_kw)
+        tariff = self.scenario.tariff
+        if tariff.charges_peak and seconds(tariff.peak_interval) % self.scenario.step_s:
+            self.ledger.settle()  # means over the steps do not show such a peak: read the meter
+            measurements = {**measurements, METER: self.ledger.peak.month_peak_kw}
+        prices = tariff.prices(forecast) if forecast.signals else _NO_PRICES
+        steps = self.plant.time_s, forecast.step_s, forecast.count
+        sold_kw, position_kw = self.book.sold_kw(*steps), self.book.closed_position_kw(*steps)
+        return Observation(steps[0], measurements, forecast, prices, limits, sold_kw, position_kw)
 
-    def _sold_kw(self, count: int) -> dict[Holding, Array]:
-        if (reserves := self.scenario.reserves) is None:
-            return {}
-        return {(n, p): np.full(count, reserves.sold_kw[n][p]) for n, p in reserves.holdings}
+    def _with_gates(
+        self, present: Observation, forecast: Callable[[int, int], Window]
+    ) -> Observation:
+        """`forecast(steps, closes_s)` is from now on, as it could be made no later than a gate."""
+        gates = []
+        for auction in self.book.closing(present.time_s):
+            steps = (auction.end_s + OUTLOOK_TAIL_S - present.time_s) // self.site.step_s
+            window = forecast(steps, auction.closes_s)
+            outlook = self._observation(present.measurements, window, present.limits)
+            hours = (auction.end_s - auction.start_s) // HOUR_S
+            gates.append(
+                Gate(
+                    auction.market, auction.closes_s, auction.start_s, hours, auction.last, outlook
+                )
+            )
+        return replace(present, gates=tuple(gates)) if gates else present

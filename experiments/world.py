@@ -46,8 +46,8 @@ def load_world(scenario: Scenario) -> World:
         if name not in quantities
     ]
     grid = {}
-    if scenario.reserves:
-        grid = grid_signals(signals.pop("frequency"), scenario.reserves.dead_band_hz)
+    if scenario.reserves and scenario.reserves.traded:
+        grid = grid_signals(signals.pop("frequency"), scenario.reserves.market.dead_band_hz)
     signals["spot"] = scenario.tariff.billed_spot(signals["spot"])
     until_s = period.end_s + lookahead_s
     return World(

@@ -8,25 +8,35 @@ from typing import Any
 import numpy as np
 
 from mpc.base import Controller
+from mpc.bidding.bidder import Approach, Bidder
+from mpc.bidding.bids import with_bids
+from mpc.bidding.holding import Trading
 from mpc.models.base import Step, Values
+from mpc.problem import Problem
 from mpc.program import SolveError
 from mpc.rules import Rule
 from mpc.site_model import SiteModel
 from mpc.solver import Solver
-from plant.interface import Decision, Observation, Site, Status
+from plant.interface import Bid, Decision, Observation, Site, Status
+from signals.markets import ACTIVATION_MARGIN
 from signals.settings import HOUR_S
 
 PATIENCE = 3
 OLD_PLAN_MAX_S = 3 * HOUR_S
 """An older plan has drifted too far from the plant: the rule is safer."""
+BIDDING_GAP = 5e-3
+"""Bids on forecast prices gain nothing from being closer to their optimum."""
 
 
 class Mpc(Controller):
     def __init__(self, site: Site, time_limit_s: float = 30.0, patience: int = PATIENCE) -> None:
         super().__init__(site)
         self._model = SiteModel(site)
-        self._problem = self._model.build(site.horizon_steps)
-        self._solver = Solver(self._problem, time_limit_s, patience)
+        self._time_limit_s, self._patience = time_limit_s, patience
+        self._compiled: dict[Trading, tuple[Problem, Solver]] = {}
+        standing = site.reserves and any(any(kw.values()) for kw in site.reserves.sold_kw.values())
+        self._use("keep" if standing or site.takes_position else "none")
+        self._bidder = Bidder(self._model, self._approach(), self._make_solver, self._values)
         self._rule = Rule(site)
         self._plan: Values = {}
         self._planned_s = 0
@@ -34,16 +44,24 @@ class Mpc(Controller):
     def decide(self, observation: Observation) -> Decision:
         finite = {k: v for k, v in observation.measurements.items() if math.isfinite(v)}
         observation = replace(observation, measurements=finite)
+        bids: list[Bid] | None = None
+        self._rule.remember(observation)
         try:
             self._observe(observation)
-            values = self._values(observation)
+            bids, bid_failure = self._bids(observation)
+            observation = with_bids(self.site, observation, bids)
+            self._use(self._trading_for(observation))
+            values = self._values(observation, self._problem)
             solution = self._solver.solve(values)
         except SolveError as error:
-            return self._fall_back(observation, str(error))
+            bids = self._rule.bids(observation.gates) if bids is None else bids
+            return replace(self._fall_back(observation, str(error)), bids=bids)
         self._plan, self._planned_s = values | solution.plan, observation.time_s
         status: Status = "second_solver" if solution.first_failure else "ok"
         setpoints = self._model.setpoints(Step(self._plan, 0))
-        return Decision(setpoints, status, solution.first_failure, solution.plan)
+        if bid_failure:
+            return Decision(setpoints, "rule", bid_failure, solution.plan, bids)
+        return Decision(setpoints, status, solution.first_failure, solution.plan, bids)
 
     def snapshot(self) -> dict[str, Any]:
         def plain(arrays: Mapping[str, Any]) -> dict[str, Any]:
@@ -53,7 +71,9 @@ class Mpc(Controller):
             "memories": {name: plain(memory) for name, memory in self._model.memories().items()},
             "plan": plain(self._plan),
             "planned_s": self._planned_s,
+            "trading": self._trading,
             "solver": self._solver.snapshot(),
+            "rule": self._rule.snapshot(),
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
@@ -66,10 +86,51 @@ class Mpc(Controller):
             k: np.array(v) if isinstance(v, list) else v for k, v in saved["plan"].items()
         }
         self._planned_s = saved["planned_s"]
+        self._use(saved["trading"])
         self._solver.restore(saved["solver"])
+        self._rule.restore(saved["rule"])
 
-    def _values(self, observation: Observation) -> Values:
-        return self._model.values(observation, self._problem)
+    def _approach(self) -> Approach:
+        reserves = self.site.reserves
+        margin = reserves.activation_margin if reserves else None
+        potential = reserves is not None and reserves.bidding == "potential"
+        return Approach(ACTIVATION_MARGIN if margin is None else margin, BIDDING_GAP, potential)
+
+    def _make_solver(self, problem: Problem) -> Solver:
+        return Solver(problem, self._time_limit_s, self._patience)
+
+    def _trading_for(self, observation: Observation) -> Trading:
+        """With nothing traded it solves the very problem of a site that has no reserves."""
+        sold = any(kw.any() for kw in observation.sold_kw.values())
+        return "keep" if sold or self.site.takes_position else "none"
+
+    def _use(self, trading: Trading) -> None:
+        if self._compiled and trading == self._trading:
+            return
+        if trading not in self._compiled:
+            problem = self._model.build(self.site.horizon_steps, trading)
+            self._compiled[trading] = problem, self._make_solver(problem)
+        self._trading: Trading = trading
+        self._problem, self._solver = self._compiled[trading]
+        self._solver.restore({"warm": None, "basis": []})
+
+    def _bids(self, observation: Observation) -> tuple[list[Bid], str]:
+        """The bids, and why the rule had to make any of them."""
+        bids: list[Bid] = []
+        failure = ""
+        for gate in observation.gates:
+            gate = replace(gate, outlook=with_bids(self.site, gate.outlook, bids))
+            try:
+                if not all(np.isfinite(v).all() for v in gate.outlook.forecast.signals.values()):
+                    raise SolveError("a forecast is not a finite number")
+                bids += self._bidder.bids(gate)
+            except SolveError as error:
+                failure = f"the rule made the bids, since {error}"
+                bids += self._rule.bids([gate])
+        return bids, failure
+
+    def _values(self, observation: Observation, problem: Problem) -> Values:
+        return self._model.values(observation, problem)
 
     def _observe(self, observation: Observation) -> None:
         for name, values in observation.forecast.signals.items():
@@ -91,7 +152,7 @@ class Mpc(Controller):
     def _fall_back(self, observation: Observation, reason: str) -> Decision:
         step = self._old_step(observation.time_s)
         if step is None:
-            return Decision(self._rule.decide(observation).setpoints, "rule", reason)
+            return Decision(self._rule.setpoints(observation), "rule", reason)
         unforeseen = tuple(lim for lim in observation.limits if lim.announced_s > self._planned_s)
         relay = self._rule.relay(replace(observation, limits=unforeseen))
         return Decision(self._model.setpoints(step) | relay, "old_plan", reason)

@@ -2,7 +2,8 @@
 
 It first solves the whole period with the switches relaxed. That gives the worth of each store at
 every moment, and each month's peak. It then runs in closed loop like any controller, re-planning
-the next two days in detail against those values.
+the next two days in detail against those values. It bids at the same gates as the others, on the
+true prices and activation.
 """
 
 import math
@@ -12,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from mpc.bound import lower_bound
+from mpc.bidding.bidder import Approach
+from mpc.bound import Bound, lower_bound
 from mpc.controller import Mpc
 from mpc.linear import LinearModel
 from mpc.models.base import Values
+from mpc.problem import Problem
 from mpc.program import Program
 from mpc.search import Search
 from mpc.site_model import SiteModel
@@ -26,6 +29,7 @@ from signals.settings import DAY_S
 
 DETAIL_S = 2 * DAY_S
 PATIENCE = 8
+BIDDING_GAP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -47,14 +51,16 @@ class Oracle(Mpc):
     def __init__(self, truth: Truth, time_limit_s: float) -> None:
         detail_steps = max(DETAIL_S // truth.site.step_s, truth.site.horizon_steps)
         site = replace(truth.site, horizon_steps=min(detail_steps, truth.steps))
-        super().__init__(site, time_limit_s, PATIENCE)
         self._truth = truth
+        super().__init__(site, time_limit_s, PATIENCE)
         self._end_values_eur = {
             store.name: truth.stored_eur_per_kwh[store.carrier] * store.kwh_per_unit
             for store in self._problem.stores
         }
         self._worth_eur = self._plan_whole_period()
-        self._bound = lower_bound(site, truth.steps, truth.observe, truth.stored_eur_per_kwh)
+        self._bound = Bound(None, "No bound is proven for a site in the reserve markets.")
+        if not site.reserves:
+            self._bound = lower_bound(site, truth.steps, truth.observe, truth.stored_eur_per_kwh)
 
     def decide(self, observation: Observation) -> Decision:
         return super().decide(self._truth.observe(self.site.step_s, self.site.horizon_steps))
@@ -66,11 +72,16 @@ class Oracle(Mpc):
             "lower_bound_note": self._bound.note,
         }
 
-    def _values(self, observation: Observation) -> Values:
-        values = super()._values(observation)
+    def _approach(self) -> Approach:
+        """It knows the activation, so it needs no margin."""
+        end_s = self._truth.start_s + self._truth.steps * self.site.step_s
+        return Approach(margin=0.0, gap=BIDDING_GAP, end_s=end_s)
+
+    def _values(self, observation: Observation, problem: Problem) -> Values:
+        values = super()._values(observation, problem)
         first = (observation.time_s - self._truth.start_s) // self.site.step_s
-        steps = first + np.arange(self.site.horizon_steps)
-        values["counted"] = 1.0 * (steps < self._truth.steps)
+        steps = first + np.arange(problem.steps)
+        values["counted"] = (steps < self._truth.steps).astype(float)
         for name, worth_eur in self._worth_eur.items():
             values[f"{name}.end_value_eur"] = float(
                 worth_eur[min(steps[-1], self._truth.steps - 1)]
@@ -82,8 +93,10 @@ class Oracle(Mpc):
         steps, model = self._truth.steps, SiteModel(self.site)
         observation = self._truth.observe(self.site.step_s, steps)
         model.observe(observation, {})
-        problem = model.build(steps)
+        problem = model.build(steps, "none" if self.site.takes_position else self._trading)
         program = Program(problem)
+        if model.peak:
+            model.peak.sees_whole_run = True
         values = model.values(observation, problem)
         values |= {f"{name}.end_value_eur": eur for name, eur in self._end_values_eur.items()}
         search = Search(program, LinearModel(program), program.pack(values), 0, math.inf)

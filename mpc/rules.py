@@ -1,16 +1,21 @@
 """What an installer would set: thermostats, a heating curve and self-consumption.
 
 These act by the minute in the plant's local controls, so the rule adds only what needs a clock or a
-message: an early start after a night setback, and a relay for demand-response events.
+message: an early start after a night setback, a relay for demand-response events, and a fixed bid.
 """
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from mpc.base import Controller
-from plant.interface import Decision, Observation, Site
+from mpc.bidding.fixed import fixed_bids
+from plant.interface import Bid, Decision, Gate, Observation, Site
 from plant.specs.battery import BatterySpec
 from plant.specs.building import THERMOSTAT_MARGIN_K, BuildingSpec
 from signals.events import SITE
+from signals.markets import ProductName
 from signals.settings import HOUR_S
 
 EARLY_START_H = 2.0
@@ -22,9 +27,54 @@ class Rule(Controller):
     def __init__(self, site: Site, early_start_h: float = EARLY_START_H) -> None:
         super().__init__(site)
         self._look_ahead_s = round(early_start_h * HOUR_S) + site.step_s
+        self._drawn_kw = [0.0] * (24 * HOUR_S // site.step_s)
+        """What a market party drew at each step of the last day, its batteries aside."""
 
     def decide(self, observation: Observation) -> Decision:
-        return Decision(self.thermostats(observation) | self.relay(observation))
+        self.remember(observation)
+        return Decision(self.setpoints(observation), bids=self.bids(observation.gates))
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"drawn_kw": list(self._drawn_kw)} if self.site.takes_position else {}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        if self.site.takes_position:
+            self._drawn_kw = list(saved["drawn_kw"])
+
+    def setpoints(self, observation: Observation) -> dict[str, float]:
+        return self.thermostats(observation) | self.relay(observation)
+
+    def remember(self, observation: Observation) -> None:
+        if not self.site.takes_position:
+            return
+        measured = observation.measurements
+        drawn_kw = measured.get("grid.import_kw", 0.0) - measured.get("grid.export_kw", 0.0)
+        drawn_kw -= sum(
+            measured.get(f"{name}.power_kw", 0.0)
+            for name, spec in self.site.components.items()
+            if isinstance(spec, BatterySpec)
+        )
+        if math.isfinite(drawn_kw):
+            step = observation.time_s // self.site.step_s - 1
+            self._drawn_kw[step % len(self._drawn_kw)] = drawn_kw
+
+    def bids(self, gates: Sequence[Gate]) -> list[Bid]:
+        """A fixed bid at the last reserve auction. Day-ahead it buys what it last drew then."""
+        bids, parts = [], HOUR_S // self.site.step_s
+        for gate in gates:
+            if gate.market == "day_ahead":
+                firsts = (
+                    (gate.start_s // HOUR_S + hour) % 24 * parts for hour in range(gate.hours)
+                )
+                kw = [sum(self._drawn_kw[first : first + parts]) / parts for first in firsts]
+                bids.append(Bid("day_ahead", gate.start_s, kw))
+            elif gate.last:
+                bids += fixed_bids(self.site, gate, self.reserve_worth(gate))
+        return bids
+
+    def reserve_worth(self, gate: Gate) -> Mapping[ProductName, float] | None:
+        """It knows no prices, so every kW sold counts the same."""
+        return None
 
     def thermostats(self, observation: Observation) -> dict[str, float]:
         ahead = replace(observation.forecast, step_s=self._look_ahead_s, count=1)

@@ -6,6 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from mpc.bidding.holding import Holder, Trading, connect_reserve, declare_reserve, traded_values
 from mpc.models.base import TIE_BREAK_EUR_PER_KWH, Model, Step, Values
 from mpc.peak import PeakModel
 from mpc.problem import Problem
@@ -50,10 +51,15 @@ class SiteModel:
         self.models = sorted(models, key=lambda model: model.rank)
         self.peak = PeakModel(site) if site.tariff.charges_peak else None
 
-    def build(self, steps: int) -> Problem:
+    def build(self, steps: int, trading: Trading = "none") -> Problem:
         site, problem = self.site, Problem(steps, self.site.step_h)
+        if trading != "none":
+            declare_reserve(problem, site, trading)
         for model in self.models:
             model.build(problem)
+        for model in self.models:
+            if isinstance(model, Holder) and model.held_kw(problem):
+                model.hold(problem)
         most_import_kw = ca.fmin(problem.totals["power_max_kw"], site.grid.import_limit_kw)
         most_export_kw = ca.fmin(-problem.totals["power_min_kw"], site.grid.export_limit_kw)
         import_kw = problem.variable("grid.import_kw", 0, most_import_kw)
@@ -66,6 +72,8 @@ class SiteModel:
         problem.power_kw[SITE] = import_kw
         close_balances(problem, site, import_kw, export_kw)
         self._add_limits(problem, import_kw)
+        if trading != "none":
+            connect_reserve(problem, site, import_kw - export_kw)
         return problem
 
     def observe(self, observation: Observation, expected: Mapping[str, float]) -> None:
@@ -93,6 +101,8 @@ class SiteModel:
             values[f"limit.{target}.active"] = 1.0 * np.isfinite(limit_kw)
             values[f"limit.{target}.limit_kw"] = np.minimum(limit_kw, NO_LIMIT_KW)
             values[f"limit.{target}.eur_per_kwh"] = penalty
+        if self.site.reserves:
+            values |= traded_values(self.site, observation)
         return values | (self.peak.values(observation) if self.peak else {})
 
     def setpoints(self, step: Step) -> dict[str, float]:

@@ -1,19 +1,23 @@
 """A price-aware rule with a few settings, to be tuned on data from before the scored period."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from mpc.bidding.bids import on_sale
 from mpc.rules import EARLY_START_H, Rule
-from plant.interface import Decision, Observation, Site
+from plant.interface import Gate, Observation, Site
 from plant.specs.battery import BatterySpec
 from plant.specs.building import BuildingSpec
+from plant.specs.building_deviation import BuildingDeviationSpec
 from plant.specs.grid import UNLIMITED_KW
 from plant.specs.heat_pump import HeatPumpSpec
 from plant.specs.tank import TankSpec
 from plant.specs.valuation import consumes_electricity
+from signals.markets import ProductName, reserve_income
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,13 @@ def choices(site: Site) -> dict[str, tuple[float | None, ...]]:
     options: dict[str, tuple[float | None, ...]] = {}
     if any(isinstance(spec, BuildingSpec) for spec in specs):
         options |= {"early_start_h": (0.0, 1.0, 2.0), "room_boost_k": (0.0, 0.5, 1.0, 2.0)}
+    if any(isinstance(spec, BuildingDeviationSpec) for spec in specs):
+        options["room_boost_k"] = (0.0, 0.5, 1.0, 2.0)
     if pumps and any(spec.tariff_key for spec in specs):
         options["switch_ratio"] = (None, 0.8, 0.9, 1.0, 1.2)
     if any(pump.charges for pump in pumps):
         options |= {"tank_base_k": (None, 2.0, 4.0), "tank_boost_k": (0.0, 4.0, 8.0, 16.0)}
-    if any(isinstance(spec, BatterySpec) for spec in specs):
+    if any(isinstance(spec, BatterySpec) for spec in specs) and not site.takes_position:
         options["battery_margin"] = (None, 1.0, 1.5, 2.5)
     return options | {"cheap_share": (0.1, 0.25, 0.4)}
 
@@ -58,7 +64,7 @@ class TunedRule(Rule):
         super().__init__(site, tuning.early_start_h)
         self._tuning, self._note = tuning, note
 
-    def decide(self, observation: Observation) -> Decision:
+    def setpoints(self, observation: Observation) -> dict[str, float]:
         tuning, price = self._tuning, observation.prices.import_eur_per_kwh
         ranked = np.sort(price)
         count = math.ceil(tuning.cheap_share * len(price))
@@ -69,11 +75,21 @@ class TunedRule(Rule):
             if isinstance(spec, BuildingSpec) and cheap:
                 boosted_c = min(setpoints[f"{name}.min_c"] + tuning.room_boost_k, spec.max_c - 0.5)
                 setpoints[f"{name}.min_c"] = max(boosted_c, setpoints[f"{name}.min_c"])
+            elif isinstance(spec, BuildingDeviationSpec) and cheap and tuning.room_boost_k:
+                setpoints[f"{name}.min_shift_k"] = tuning.room_boost_k
             elif isinstance(spec, HeatPumpSpec):
                 setpoints |= self._heat_pump(name, spec, observation, cheap)
             elif isinstance(spec, BatterySpec) and tuning.battery_margin is not None:
                 setpoints |= self._battery(name, spec, observation, cheap_price, dear_price)
-        return Decision(setpoints | self.relay(observation))
+        return setpoints | self.relay(observation)
+
+    def reserve_worth(self, gate: Gate) -> Mapping[ProductName, float]:
+        """Its fixed bid is chosen anew each day, on the mean of the forecast prices."""
+        signals, reserves = gate.outlook.forecast.signals, self.site.reserves
+        return {
+            product: float(on_sale(gate, reserve_income(signals, self.site.market, product)).mean())
+            for product in (reserves and reserves.products) or ()
+        }
 
     def summary(self) -> dict[str, Any]:
         return {"tuning": asdict(self._tuning), "notes": [self._note] if self._note else []}
@@ -123,6 +139,8 @@ class TunedRule(Rule):
             abs(cheap_price) * (1 / round_trip - 1) + spec.discharge_wear_eur_per_kwh
         )
         if dear_price - cheap_price <= needed or self.relay(observation):
+            return {}
+        if self.site.takes_position:  # a trade that was not bid day-ahead would be imbalance
             return {}
         if price <= cheap_price:
             return {f"{name}.grid_min_kw": UNLIMITED_KW, f"{name}.grid_max_kw": UNLIMITED_KW}

@@ -1,5 +1,5 @@
 """The simulated site: physics at one-minute steps. Controllers see it through these classes."""
 
-from plant.interface import Decision, Observation, Site
+from plant.interface import Bid, Decision, Gate, Observation, Site
 
-__all__ = ["Decision", "Observation", "Site"]
+__all__ = ["Bid", "Decision", "Gate", "Observation", "Site"]

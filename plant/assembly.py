@@ -10,7 +10,7 @@ from plant.discovery import subclasses_in
 from plant.interface import Column
 from plant.specs.base import Carrier, Components, ComponentSpec, Expr
 from plant.specs.grid import GridSpec
-from signals.markets import PRODUCTS, Holding
+from signals.markets import PRODUCTS, Holding, Market, market_of
 
 CARRIERS: tuple[Carrier, ...] = ("electricity", "heat", "cooling", "gas")
 _SIGNS = {"takes": 1, "charges": 1, "gives": -1, "discharges": -1}
@@ -38,13 +38,19 @@ def _column(expressions: list[Expr]) -> Expr:
 class Assembly:
     """`step(state, commands, drivers)` gives the next state and the minute's records."""
 
-    def __init__(self, specs: Components, grid: GridSpec, holdings: tuple[Holding, ...]) -> None:
+    def __init__(
+        self,
+        specs: Components,
+        grid: GridSpec,
+        holdings: tuple[Holding, ...],
+        market: Market | None = None,
+    ) -> None:
         sold = {holding: ca.SX.sym("sold_kw") for holding in holdings}
         self.components = [
             _physics_for(spec)(name, spec, {p: kw for (n, p), kw in sold.items() if n == name})
             for name, spec in specs.items()
         ]
-        minute = Minute(specs, ElectricBus(grid))
+        minute = Minute(specs, ElectricBus(grid), market or market_of(None))
         reserve_meters = [f"reserves.{product}_kw" for product in PRODUCTS] if holdings else []
         minute.meters.update(dict.fromkeys((*_METERS, *reserve_meters), 0.0))
         for phase in ("request", "dispatch", "fill", "advance"):

@@ -1,16 +1,20 @@
 """All that passes between a controller and the site."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import Literal
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from plant.specs.base import Carrier, Components
 from plant.specs.grid import GridSpec
+from plant.specs.reserve import holdings_of, takes_position
 from plant.specs.valuation import Scoring
 from signals.events import Limit
-from signals.markets import Holding, Reserves
+from signals.markets import Holding, Market, ProductName, Reserves, market_of
 from signals.series import Array
 from signals.settings import HOUR_S
 from signals.tariff import Prices, Tariff
@@ -60,6 +64,51 @@ class Site:
     def step_h(self) -> float:
         return self.step_s / HOUR_S
 
+    @cached_property
+    def market(self) -> Market:
+        """The rules of the reserve market."""
+        return market_of(self.reserves)
+
+    @cached_property
+    def holdings(self) -> tuple[Holding, ...]:
+        """Each component and product for which reserve can be sold."""
+        return holdings_of(self.reserves, self.components)
+
+    @cached_property
+    def takes_position(self) -> bool:
+        """Whether it buys and sells day-ahead itself, and so pays for imbalance."""
+        return takes_position(self.reserves, self.components)
+
+
+@dataclass(frozen=True)
+class Gate:
+    """An auction that closes before the next control step: the last chance to bid in it."""
+
+    market: Literal["reserves", "day_ahead"]
+    closes_s: int
+    """Before now for the run's first days, whose auctions are held at its first step."""
+    start_s: int
+    """The first hour on sale."""
+    hours: int
+    """How many: 23 or 25 when the clock changes, and fewer on a first day that has begun."""
+    last: bool
+    """Whether no later auction of this market sells these hours."""
+    outlook: "Observation"
+    """From now to some hours past those on sale, as they could be forecast at the gate."""
+
+
+@dataclass(frozen=True)
+class Bid:
+    """It takes the price, so it is accepted if it keeps the rules. A later one replaces it."""
+
+    product: ProductName | Literal["day_ahead"]
+    start_s: int
+    """The first hour's start."""
+    kw: Sequence[float]
+    """For each hour from then. Day-ahead: the site's purchase, negative for a sale."""
+    component: str = ""
+    """The one that is to hold the reserve."""
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -76,7 +125,11 @@ class Observation:
     limits: tuple[Limit, ...] = ()
     """The demand-response events that have been announced and have not ended."""
     sold_kw: Mapping[Holding, Array] = field(default_factory=dict)
-    """Reserve already sold, for each step of the horizon."""
+    """Reserve sold or bid, for each step of the horizon."""
+    position_kw: Array = field(default_factory=lambda: np.empty(0))
+    """The day-ahead purchase, for as many steps of the horizon as its gate has closed on."""
+    gates: tuple[Gate, ...] = ()
+    """By day of delivery, then by closing time."""
 
     @property
     def local_time(self) -> datetime:
@@ -98,3 +151,4 @@ class Decision:
     """Why the status is not "ok"."""
     plan: Mapping[str, Array] = field(default_factory=dict)
     """What it expects over the horizon, by column name; states are at each step's end."""
+    bids: Sequence[Bid] = ()

@@ -9,7 +9,7 @@ from plant.assembly import CARRIERS, Assembly
 from plant.buffered import Buffered
 from plant.specs.base import Carrier, Components
 from plant.specs.grid import GridSpec
-from signals.markets import Holding
+from signals.markets import Holding, Market
 from signals.series import Array
 from signals.settings import DAY_S, MINUTE_S
 from signals.world import World
@@ -38,8 +38,9 @@ class Plant:
         world: World,
         step_s: int,
         holdings: tuple[Holding, ...] = (),
+        market: Market | None = None,
     ) -> None:
-        self._assembly = assembly = Assembly(components, grid, holdings)
+        self._assembly = assembly = Assembly(components, grid, holdings, market)
         self._world, self._step_s, self._holdings = world, step_s, holdings
         self._minutes = step_s // MINUTE_S
         self._step = Buffered(assembly.step.mapaccum(self._minutes))

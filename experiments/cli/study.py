@@ -29,6 +29,8 @@ def study(
     from experiments.studies.base import FIGURE_HEADER, Setup, check_data, labels, write_study
 
     check_data(chosen, data)
+    if not chosen.files and (data or days):
+        warn([f"{name} takes all its inputs from the paper, so --data and --days change nothing."])
     folder = out or default_folder(name)
     check_writable(folder)
     with progress_bar(chosen.title) as advance:
@@ -36,6 +38,6 @@ def study(
         findings = chosen.run(setup)
     warn(findings.notes)
     print_table(chosen.title, FIGURE_HEADER, [figure.row() for figure in findings.figures])
-    for label in labels(setup):
+    for label in labels(chosen, setup):
         typer.echo(label)
     typer.echo(f"Report: {write_study(name, chosen, setup, findings, folder)}")

@@ -63,7 +63,7 @@ class Study:
     paper: str
     """The citation."""
     files: Mapping[str, str]
-    """The files that `--data` must hold, and what each contains."""
+    """What `--data` must hold, by file name. Empty if the paper prints all its inputs."""
     run: Callable[[Setup], Findings]
 
 
@@ -83,15 +83,15 @@ def check_data(study: Study, folder: Path | None) -> None:
         )
 
 
-def labels(setup: Setup) -> list[str]:
+def labels(study: Study, setup: Setup) -> list[str]:
     """What a reader must know before comparing our figures with the paper's."""
     found = []
-    if setup.data is None:
+    if setup.data is None and study.files:
         found.append(
             "Synthetic signals, not measurements: our figures show the method, and are not "
             "expected to match the paper's. Give --data to use real ones."
         )
-    if setup.days is not None:
+    if setup.days is not None and study.files:
         found.append(
             f"Shortened to {setup.days} day{'s' * (setup.days != 1)}: our figures cannot be "
             "compared with the paper's."
@@ -110,11 +110,11 @@ def summary(name: str, study: Study, setup: Setup, findings: Findings) -> dict[s
         "flexloop": version("flexloop"),
         "study": name,
         "paper": study.paper,
-        "synthetic": setup.data is None,
-        "shortened_to_days": setup.days,
+        "synthetic": setup.data is None and bool(study.files),
+        "shortened_to_days": setup.days if study.files else None,
         "figures": figures,
         "details": dict(findings.details),
-        "notes": [*labels(setup), *findings.notes],
+        "notes": [*labels(study, setup), *findings.notes],
     }
 
 
@@ -132,7 +132,7 @@ def _report(study: Study, setup: Setup, findings: Findings) -> str:
 
     rows = [[*figure.row(), figure.reason] for figure in findings.figures]
     blocks = [
-        *(Notice(label) for label in labels(setup)),
+        *(Notice(label) for label in labels(study, setup)),
         Heading("The paper's figures beside ours"),
         Table([*FIGURE_HEADER, "Why they differ"], rows),
         *findings.blocks,

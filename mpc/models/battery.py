@@ -5,53 +5,67 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
+from mpc.bidding.battery_day import ACTIVATION_LOAD
+from mpc.bidding.holding import Holder, Potential
 from mpc.estimator import corrected
 from mpc.models.base import NEGLIGIBLE_KW, TIE_BREAK_EUR_PER_KWH, Model, Step, Values
 from mpc.problem import Problem, shifted
 from plant.interface import Observation
+from plant.specs.ageing import calendar_lines, root_days
 from plant.specs.base import Expr
 from plant.specs.battery import BatterySpec
-from signals.markets import ProductName, net_activation
+from signals.markets import WAYS
 
 OUT_OF_BAND_EUR_PER_KWH_H = 1.0
 """Well above any price spread, so that it returns to its energy band at once."""
-MISSED_ACTIVATION_EUR_PER_KWH = 10.0
 SOE_DRIFT_PER_H = 0.01
 """How far the estimate strays in an hour, as a share of the capacity."""
 
 
-class BatteryModel(Model[BatterySpec]):
+class BatteryModel(Model[BatterySpec], Holder):
     spec_class = BatterySpec
-
-    @property
-    def products(self) -> list[ProductName]:
-        holdings = self.site.reserves.holdings if self.site.reserves else ()
-        return [product for name, product in holdings if name == self.name]
 
     def build(self, problem: Problem) -> None:
         spec = self.spec
-        charge_kw, discharge_kw = self._flows_kw(
-            problem, *(self.parameter(problem, f"{way}_max_kw") for way in ("charge", "discharge"))
-        )
+        charge_kw, discharge_kw = self._flows_kw(problem, spec.power_kw)
         problem.exclusive(self.key("charge_kw"), self.key("discharge_kw"))
-        problem.pay(TIE_BREAK_EUR_PER_KWH * charge_kw)
-        cells_kw = self._cells_kw(charge_kw, discharge_kw)
-        if self.products:
-            foreseen_kw = self.parameter(problem, "activation_cells_kw")
-            missed = self.variable(problem, "missed_share", 0, 1)
-            problem.pay(MISSED_ACTIVATION_EUR_PER_KWH * ca.fabs(foreseen_kw) * missed)
-            cells_kw += foreseen_kw * (1 - missed)
         limits_kwh = (self.parameter(problem, name) for name in ("lowest_kwh", "highest_kwh"))
         soe_kwh = self.variable(problem, "soe_kwh", *limits_kwh)
-        kept = self._kept_share(problem.step_h)
-        following_kwh = kept * shifted(self.parameter(problem, "initial_kwh", 1), soe_kwh)
-        following_kwh += cells_kw * problem.step_h * (1 + kept) / 2
+        start_kwh = shifted(self.parameter(problem, "initial_kwh", 1), soe_kwh)
+        following_kwh = self._following_kwh(problem, start_kwh, charge_kw, discharge_kw)
         problem.evolve(self.key("soe_kwh"), following_kwh, "electricity", spec.discharge_efficiency)
-        below_kwh = self.parameter(problem, "band_min_kwh") - soe_kwh
+        capacity_kwh = self.parameter(problem, "capacity_kwh", 1)
         outside_kwh = problem.penalise_excess(
-            self.key("outside_kwh"), below_kwh, OUT_OF_BAND_EUR_PER_KWH_H
+            self.key("outside_kwh"),
+            spec.soc_min * capacity_kwh - soe_kwh,
+            OUT_OF_BAND_EUR_PER_KWH_H,
         )
-        problem.at_most(soe_kwh - self.parameter(problem, "band_max_kwh"), outside_kwh)
+        problem.at_most(soe_kwh - spec.soc_max * capacity_kwh, outside_kwh)
+        self._price_calendar(problem, (start_kwh + soe_kwh) / 2, spec.capacity_kwh)
+
+    def hold(self, problem: Problem) -> None:
+        soe_kwh = problem.variables[self.key("soe_kwh")]
+        start_kwh = shifted(self.parameter(problem, "initial_kwh", 1), soe_kwh.symbol)
+        self._keep_rules(problem, start_kwh, soe_kwh.low, soe_kwh.high, self.spec.power_kw)
+
+    def potential(self, plan: Values) -> Potential:
+        spec, rules = self.spec, self.site.market.products["fcr_n"]
+        power_kw, end_kwh = (np.asarray(plan[self.key(n)]) for n in ("power_kw", "soe_kwh"))
+        start_kwh = np.append(plan[self.key("initial_kwh")], end_kwh[:-1])
+        low_kwh, high_kwh = spec.band_kwh({}, self.site.market, plan[self.key("capacity_kwh")])
+        up_kwh = (np.minimum(start_kwh, end_kwh) - low_kwh) / spec.cells_per_kwh("up")
+        down_kwh = (high_kwh - np.maximum(start_kwh, end_kwh)) / spec.cells_per_kwh("down")
+        return Potential(
+            np.clip(up_kwh / rules.endurance_h, 0, (spec.power_kw + power_kw) / rules.power),
+            np.clip(down_kwh / rules.endurance_h, 0, (spec.power_kw - power_kw) / rules.power),
+            np.full(len(power_kw), spec.most_reserve_kw("fcr_n", self.site.market)),
+        )
+
+    @property
+    def estimate(self) -> tuple[float, float, float]:
+        """The stored energy, the capacity that is left, and the age in days."""
+        capacity_kwh, age_days = self.memory["health"].tolist()
+        return float(self.memory["mean"][0]), capacity_kwh, age_days
 
     def observe(self, observation: Observation, expected: Mapping[str, float]) -> None:
         spec, step_h = self.spec, self.site.step_h
@@ -64,37 +78,38 @@ class BatteryModel(Model[BatterySpec]):
                 self.reading(n, observation, expected) for n in ("charge_kw", "discharge_kw")
             )
             mean = (
-                self.memory["mean"] * self._kept_share(step_h) + self._cells_kw(*flows_kw) * step_h
+                self.memory["mean"] * self._kept_share(step_h) + spec.cells_kw(*flows_kw) * step_h
             )
             variance = self.memory["variance"] + (SOE_DRIFT_PER_H * spec.capacity_kwh) ** 2 * step_h
         if (reading_kwh := observation.measurements.get(self.key("soe_kwh"))) is not None:
             mean, variance = corrected(
                 mean, variance, 0, reading_kwh, self.noise_variance("soe_kwh")
             )
-        self.memory = {"mean": np.clip(mean, 0, spec.capacity_kwh), "variance": variance}
+        known = self.memory.get("health", (spec.capacity_kwh, (spec.age_days or 0.0) - step_h / 24))
+        health = [
+            self.reading("capacity_kwh", observation, {}, known[0]),
+            max(self.reading("age_days", observation, {}, known[1] + step_h / 24), 0.0),
+        ]
+        self.memory = {
+            "mean": np.clip(mean, 0, spec.capacity_kwh),
+            "variance": variance,
+            "health": np.array(health),
+        }
 
     def values(self, observation: Observation) -> Values:
-        spec, forecast, soe_kwh = self.spec, observation.forecast, float(self.memory["mean"][0])
-        sold_kw = {product: observation.sold_kw[self.name, product] for product in self.products}
-        room, steady = spec.headroom(sold_kw), np.ones(forecast.count)
-        band_min_kwh, band_max_kwh = room.soe_min_kwh * steady, room.soe_max_kwh * steady
-        upward_kw = sum(
-            (kw * net_activation(forecast.signals, p) for p, kw in sold_kw.items()), 0 * steady
-        )
-        kept = self._kept_share(forecast.step_h * np.arange(1, forecast.count + 1))
-        return {
+        spec, forecast = self.spec, observation.forecast
+        soe_kwh, capacity_kwh, age_days = self.estimate
+        ends_h = forecast.step_h * np.arange(1, forecast.count + 1)
+        values: Values = {
             "initial_kwh": soe_kwh,
-            "lowest_kwh": min(soe_kwh, spec.soc_min * spec.capacity_kwh) * kept,
-            "highest_kwh": max(soe_kwh, spec.soc_max * spec.capacity_kwh),
-            # A step's end is also the start of the next, which may hold more.
-            "band_min_kwh": np.maximum(band_min_kwh, np.append(band_min_kwh[1:], band_min_kwh[-1])),
-            "band_max_kwh": np.minimum(band_max_kwh, np.append(band_max_kwh[1:], band_max_kwh[-1])),
-            "charge_max_kw": np.maximum(room.charge_max_kw, 0),
-            "discharge_max_kw": np.maximum(room.discharge_max_kw, 0),
-            "activation_cells_kw": self._cells_kw(
-                np.maximum(-upward_kw, 0), np.maximum(upward_kw, 0)
-            ),
+            "capacity_kwh": capacity_kwh,
+            "lowest_kwh": min(soe_kwh, spec.soc_min * capacity_kwh) * self._kept_share(ends_h),
+            "highest_kwh": max(soe_kwh, spec.soc_max * capacity_kwh),
         }
+        if spec.fades:
+            ages_days = age_days + (ends_h - forecast.step_h) / 24
+            values["root_days_per_h"] = root_days(ages_days, forecast.step_h) / forecast.step_h
+        return values
 
     def setpoints(self, step: Step) -> dict[str, float]:
         """The planned power, and a band on the grid flow so that it takes up forecast errors."""
@@ -115,37 +130,68 @@ class BatteryModel(Model[BatterySpec]):
     def relax(self, problem: Problem) -> bool:
         """It may charge and discharge within one step, as the plant can, and may leak nothing."""
         spec = self.spec
-        if (
-            self.products
-            or spec.self_discharge_per_h
-            or not spec.soc_min <= spec.initial_soc <= spec.soc_max
-        ):
+        if spec.fades or spec.self_discharge_per_h:
             return False
-        charge_kw, discharge_kw = self._flows_kw(problem, spec.power_kw, spec.power_kw)
+        if not spec.soc_min <= spec.initial_soc <= spec.soc_max:
+            return False
+        charge_kw, discharge_kw = self._flows_kw(problem, spec.power_kw)
         problem.at_most(charge_kw + discharge_kw, spec.power_kw)
         limits_kwh = (soc * spec.capacity_kwh for soc in (spec.soc_min, spec.soc_max))
         soe_kwh = self.variable(problem, "soe_kwh", *limits_kwh)
         initial_kwh = spec.initial_soc * spec.capacity_kwh
         following_kwh = (
-            shifted(initial_kwh, soe_kwh) + self._cells_kw(charge_kw, discharge_kw) * problem.step_h
+            shifted(initial_kwh, soe_kwh) + spec.cells_kw(charge_kw, discharge_kw) * problem.step_h
         )
         problem.evolve(self.key("soe_kwh"), following_kwh, "electricity", spec.discharge_efficiency)
         return True
 
-    def _flows_kw(
-        self, problem: Problem, charge_max_kw: Expr, discharge_max_kw: Expr
-    ) -> tuple[Expr, Expr]:
-        charge_kw = self.variable(problem, "charge_kw", 0, charge_max_kw)
-        discharge_kw = self.variable(problem, "discharge_kw", 0, discharge_max_kw)
+    def _flows_kw(self, problem: Problem, most_kw: float) -> tuple[Expr, Expr]:
+        charge_kw = self.variable(problem, "charge_kw", 0, most_kw)
+        discharge_kw = self.variable(problem, "discharge_kw", 0, most_kw)
         problem.outputs[self.key("power_kw")] = charge_kw - discharge_kw
-        problem.draw_power(self.name, charge_kw - discharge_kw, charge_max_kw, -discharge_max_kw)
-        problem.pay(self.spec.discharge_wear_eur_per_kwh * discharge_kw)
+        problem.draw_power(self.name, charge_kw - discharge_kw, most_kw, -most_kw)
+        problem.pay(self.spec.wear_eur_per_h(charge_kw, discharge_kw))
         return charge_kw, discharge_kw
 
-    def _cells_kw(self, charge_kw: Expr, discharge_kw: Expr) -> Expr:
-        return (
-            charge_kw * self.spec.charge_efficiency - discharge_kw / self.spec.discharge_efficiency
+    def _following_kwh(
+        self, problem: Problem, start_kwh: Expr, charge_kw: Expr, discharge_kw: Expr
+    ) -> Expr:
+        """The stored energy at each step's end. Activation's wear is paid for on the way."""
+        spec, kept = self.spec, self._kept_share(problem.step_h)
+        up_kw, down_kw = (self.activated_kw(problem, way) for way in WAYS)
+        problem.pay(
+            TIE_BREAK_EUR_PER_KWH * charge_kw + spec.wear_eur_per_h(down_kw, up_kw, ACTIVATION_LOAD)
         )
+        cells_kw = spec.cells_kw(charge_kw + down_kw, discharge_kw + up_kw)
+        return kept * start_kwh + cells_kw * problem.step_h * (1 + kept) / 2
+
+    def _price_calendar(self, problem: Problem, soe_kwh: Expr, capacity_kwh: Expr) -> None:
+        """On the convex hull of the law."""
+        spec = self.spec
+        if spec.fade_eur_per_kwh:
+            rate_kwh = self.variable(problem, "calendar_rate_kwh", 0, ca.inf)
+            for offset, slope in calendar_lines(spec.soc_min, spec.soc_max):
+                problem.at_most(offset * capacity_kwh + slope * soe_kwh, rate_kwh)
+            growth = self.parameter(problem, "root_days_per_h")
+            problem.pay(spec.fade_eur_per_kwh * growth * rate_kwh)
+
+    def _keep_rules(
+        self, problem: Problem, start_kwh: Expr, low_kwh: Expr, high_kwh: Expr, most_kw: Expr
+    ) -> None:
+        """Power and endurance, as in eq. 25-29 of Mirzaei Alavijeh et al. (2025), with losses."""
+        spec, market, held_kw = self.spec, self.site.market, self.held_kw(problem)
+        charge_kw, discharge_kw = (
+            problem.variables[self.key(name)].symbol for name in ("charge_kw", "discharge_kw")
+        )
+        problem.at_most(market.held_kw(held_kw, "up") + discharge_kw - charge_kw, most_kw)
+        problem.at_most(market.held_kw(held_kw, "down") + charge_kw - discharge_kw, most_kw)
+        scale = 1 + problem.parameter("reserves.margin")
+        for hours in sorted({1.0, *(market.products[p].endurance_h for p in held_kw)}):
+            trade_h = ca.fmin(self.parameter(problem, "trade_h"), hours)
+            soe_kwh = start_kwh + spec.cells_kw(charge_kw, discharge_kw) * trade_h
+            above_kwh, below_kwh = spec.band_kwh(held_kw, market, 0.0, hours)
+            problem.at_most(low_kwh + scale * above_kwh, soe_kwh)
+            problem.at_most(soe_kwh, high_kwh + scale * below_kwh)
 
     def _kept_share(self, hours: Expr) -> Expr:
         return np.exp(-self.spec.self_discharge_per_h * hours)

@@ -1,21 +1,30 @@
 """A heat pump whose COP depends on its load and on the tank that it charges."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from mpc.bidding.holding import Holder, Potential
 from mpc.models.base import NEGLIGIBLE_KW, Model, Step, Values, by_step
 from mpc.models.switching import OnOff
 from mpc.models.tank import charging_bus
 from mpc.problem import Problem
 from plant.interface import Observation, Site
+from plant.specs.backup_heat import BoilerSpec, DistrictHeatSpec
+from plant.specs.base import Expr
 from plant.specs.heat_pump import HeatPumpSpec
+from plant.specs.tank import TankSpec
+from signals.markets import WAYS, Way
 
 HOTTEST_SINK_C = 100.0
+LASTING_H = 0.5
+"""The tank and the backup must be able to take up full activation for this long."""
+_BACKUPS = (BoilerSpec, DistrictHeatSpec)
 
 
-class HeatPumpModel(Model[HeatPumpSpec]):
+class HeatPumpModel(Model[HeatPumpSpec], Holder):
     spec_class = HeatPumpSpec
 
     def __init__(self, name: str, spec: HeatPumpSpec, site: Site) -> None:
@@ -27,7 +36,11 @@ class HeatPumpModel(Model[HeatPumpSpec]):
     def build(self, problem: Problem) -> None:
         spec, source_c = self.spec, self.parameter(problem, "source_c")
         least_kw = spec.min_load * spec.heat_max_kw
-        heat_kw, on = self._switch.build(problem, "heat_kw", least_kw, spec.heat_max_kw)
+        if least_kw or spec.part_load_coefficient < 1:
+            heat_kw, on = self._switch.build(problem, "heat_kw", least_kw, spec.heat_max_kw)
+        else:  # running costs nothing in itself, so there is nothing to switch
+            on = self.parameter(problem, "may_run")
+            heat_kw = self.variable(problem, "heat_kw", 0, on * spec.heat_max_kw)
         sink_c = problem.outputs.get(f"{spec.charges}.condenser_c", self._lowest_sink_c)
         power_kw = spec.power_kw(heat_kw, on, spec.full_load_cop(sink_c, source_c, ca.fmax))
         hottest_c = max(HOTTEST_SINK_C, self._lowest_sink_c)
@@ -35,6 +48,57 @@ class HeatPumpModel(Model[HeatPumpSpec]):
         problem.give(self._bus, heat_kw)
         problem.draw_power(self.name, power_kw, most_kw)
         problem.outputs[self.key("power_kw")] = power_kw
+
+    def hold(self, problem: Problem) -> None:
+        spec = self.spec
+        heat_kw, switch = (
+            problem.variables[self.key("heat_kw")],
+            problem.variables.get(self.key("on")),
+        )
+        on = switch.symbol if switch else self.parameter(problem, "may_run")
+        heat_per_kw = self._heat_per_kw(self.parameter(problem, "source_c"))
+        up_kw, down_kw = (self.swing_kw(problem, way) for way in WAYS)
+        problem.at_most(spec.min_load * spec.heat_max_kw * on + up_kw, heat_kw.symbol)
+        problem.at_most(heat_kw.symbol + down_kw, spec.heat_max_kw * on)
+        less_kw, more_kw = (self.activated_kw(problem, way) * heat_per_kw for way in WAYS)
+        problem.give(self._bus, more_kw - less_kw)
+        lasting_h = LASTING_H * (1 + problem.parameter("reserves.margin"))
+        stored_kwh, room_kwh = self._tank_kwh(problem)
+        backups = (s for s in self.site.components.values() if isinstance(s, _BACKUPS))
+        spare_kw = sum(s.heat_max_kw for s in backups) - problem.totals.get("backup_heat_kw", 0)
+        problem.at_most((up_kw - spare_kw) * lasting_h, stored_kwh)
+        problem.at_most(down_kw * lasting_h, room_kwh)
+
+    def swing_kw(self, problem: Problem, way: Way) -> Expr:
+        """How far full activation moves its heat."""
+        full_kw = self.site.market.full_kw(self.held_kw(problem), way)
+        return full_kw * self._heat_per_kw(self.parameter(problem, "source_c"))
+
+    def potential(self, plan: Values) -> Potential:
+        spec, heat_kw = self.spec, np.asarray(plan[self.key("heat_kw")])
+        heat_per_kw = self._heat_per_kw(np.asarray(plan[self.key("source_c")]), np.maximum)
+        on = np.asarray(plan.get(self.key("on"), plan[self.key("may_run")])) > 0.5
+        up_kw = on * np.maximum(heat_kw - spec.min_load * spec.heat_max_kw, 0) / heat_per_kw
+        down_kw = on * (spec.heat_max_kw - heat_kw) / heat_per_kw
+        return Potential(up_kw, down_kw, (up_kw + down_kw) / 2)
+
+    def _heat_per_kw(self, source_c: Expr, maximum: Any = ca.fmax) -> Expr:
+        """What a kW of activation changes, at the best COP, where that is most."""
+        cop = self.spec.full_load_cop(self._lowest_sink_c, source_c, maximum)
+        return cop / self.spec.part_load_coefficient
+
+    def _tank_kwh(self, problem: Problem) -> tuple[Expr, Expr]:
+        """The heat that its tank holds at each step's end, and the room that is left."""
+        name = self.spec.charges
+        if f"{name}.room_kwh" in problem.outputs:  # its size is being chosen
+            return problem.outputs[f"{name}.held_kwh"], problem.outputs[f"{name}.room_kwh"]
+        tank, mean_c = self.site.components[name or ""], problem.variables[f"{name}.mean_c"]
+        assert isinstance(tank, TankSpec)
+        above_k = mean_c.symbol - problem.parameter(f"{name}.floor_c")
+        stored_kwh = (
+            above_k * tank.capacity_kwh_per_k + problem.variables[f"{name}.deficit_kwh"].symbol
+        )
+        return stored_kwh, (mean_c.high - mean_c.symbol) * tank.capacity_kwh_per_k
 
     def observe(self, observation: Observation, expected: Mapping[str, float]) -> None:
         self._switch.observe(observation, expected)

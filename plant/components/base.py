@@ -10,7 +10,7 @@ import casadi as ca
 from plant.interface import Column, SetpointInfo
 from plant.specs.base import Carrier, Components, ComponentSpec, Expr
 from plant.specs.grid import GridSpec
-from signals.markets import ProductName
+from signals.markets import Market, ProductName
 
 MINUTE_H = 1 / 60
 TOLERANCE_KW = 1e-9
@@ -130,6 +130,7 @@ class Minute:
 
     specs: Components
     electricity: ElectricBus
+    market: Market
     heat: ThermalBus = field(default_factory=ThermalBus)
     cooling: ThermalBus = field(default_factory=ThermalBus)
     ports: dict[str, ChargingPort] = field(default_factory=dict)
@@ -189,6 +190,11 @@ class Component(Generic[Spec]):
     def state(self, name: str, initial: Expr, role: str | None = None) -> State:
         state = self.states[name] = State(ca.SX.sym(f"{self.name}.{name}"), initial)
         self.record_state(name, state.symbol, role)
+        return state
+
+    def hidden_state(self, name: str) -> State:
+        """One that starts at zero, and that no sensor or result shows."""
+        state = self.states[name] = State(ca.SX.sym(f"{self.name}.{name}"), 0.0)
         return state
 
     def setpoint(self, name: str, low: float, high: float, description: str) -> Setpoint:

@@ -3,13 +3,13 @@
 import casadi as ca
 
 from plant.components.base import MINUTE_H, Component, Minute, clip
-from plant.components.reserve import called_kw, record_delivery
+from plant.components.energy_management import EnergyManagement
+from plant.components.reserve import available_share, called_kw, record_delivery
+from plant.specs.ageing import calendar_rate, cycle_rate, root_days
 from plant.specs.base import Expr
 from plant.specs.battery import BatterySpec
 from plant.specs.grid import UNLIMITED_KW
-
-RESTORING_H = 0.25
-"""Local control steers back into the reserve's energy band with this time constant."""
+from signals.markets import Market, Way
 
 
 class Battery(Component[BatterySpec]):
@@ -19,34 +19,56 @@ class Battery(Component[BatterySpec]):
     def request(self, minute: Minute) -> None:
         spec = self.spec
         self.soe = self.state("soe_kwh", spec.initial_soc * spec.capacity_kwh, "stored")
-        self.lowest_kw = ca.fmin(self._power_to_reach_kw(spec.soc_min * spec.capacity_kwh), 0)
-        self.highest_kw = ca.fmax(self._power_to_reach_kw(spec.soc_max * spec.capacity_kwh), 0)
+        self.capacity_kwh: Expr = spec.capacity_kwh
+        if spec.fades:
+            self.age = self.state("age_days", spec.age_days or 0.0)
+            self.calendar = self.state("calendar_loss_kwh", 0.0, "capacity_loss")
+            self.cycle = self.state("cycle_loss_kwh", 0.0, "capacity_loss")
+            lost_kwh = self.calendar.symbol + self.cycle.symbol
+            self.capacity_kwh = ca.fmax(spec.capacity_kwh - lost_kwh, 1e-6 * spec.capacity_kwh)
+            self.record_state("capacity_kwh", self.capacity_kwh, "capacity")
+        self.lowest_kw = ca.fmin(self._power_to_reach_kw(spec.soc_min * self.capacity_kwh), 0)
+        self.highest_kw = ca.fmax(self._power_to_reach_kw(spec.soc_max * self.capacity_kwh), 0)
         minute.electricity.support_kw -= self.lowest_kw
 
     def dispatch(self, minute: Minute) -> None:
-        bus, grid = minute.electricity, minute.electricity.grid
-        room = self.spec.headroom(self.sold_kw)
-        self.asked_kw = self._baseline_kw(bus.net_kw)
-        baseline_kw = clip(self.asked_kw, -room.discharge_max_kw, room.charge_max_kw)
-        called = called_kw(self)
+        spec, market, bus = self.spec, minute.market, minute.electricity
+        self.asked_kw, set_kw = self._baseline_kw(bus.net_kw, market)
         # The connection's limits come before any set-point, and the cells' before those.
         bus.support_kw += self.lowest_kw
-        exporting_kw = -grid.export_limit_kw - bus.flow_kw - bus.curtailable_kw
-        importing_kw = grid.import_limit_kw - bus.flow_kw
+        exporting_kw = -bus.grid.export_limit_kw - bus.flow_kw - bus.curtailable_kw
+        importing_kw = bus.grid.import_limit_kw - bus.flow_kw
 
         def possible(power_kw: Expr) -> Expr:
             return clip(clip(power_kw, exporting_kw, importing_kw), self.lowest_kw, self.highest_kw)
 
-        baseline_kw = possible(baseline_kw)
-        self.power_kw = possible(baseline_kw - sum(called.values()))
+        def with_headroom(power_kw: Expr) -> Expr:
+            lowest_kw = market.held_kw(self.sold_kw, "up") - spec.power_kw
+            return clip(power_kw, lowest_kw, spec.power_kw - market.held_kw(self.sold_kw, "down"))
+
+        if not self.sold_kw:
+            self.power_kw = possible(self.asked_kw)
+            bus.net_kw += self.power_kw
+            return
+        left_kwh: dict[Way, Expr] = {
+            "up": self.soe.symbol - spec.soc_min * self.capacity_kwh,
+            "down": spec.soc_max * self.capacity_kwh - self.soe.symbol,
+        }
+        management = EnergyManagement(self, market, left_kwh, with_headroom(set_kw))
+        called = called_kw(self)
+        wanted_kw = with_headroom(self.asked_kw) + management.shift_kw
+        baseline_kw = possible(wanted_kw)
+        self.power_kw = possible(baseline_kw - management.response_kw(sum(called.values())))
         bus.net_kw += baseline_kw
         bus.activation_kw += baseline_kw - self.power_kw
-        record_delivery(self, minute, called, baseline_kw - self.power_kw, available=1)
+        rooms_kw = baseline_kw - possible(-UNLIMITED_KW), possible(UNLIMITED_KW) - baseline_kw
+        available = available_share(self, market, *rooms_kw) * (1 - management.alert)
+        record_delivery(self, minute, called, baseline_kw - self.power_kw, available)
 
     def advance(self, minute: Minute) -> None:
         spec, soe_kwh = self.spec, self.soe.symbol
         charge_kw, discharge_kw = ca.fmax(self.power_kw, 0), ca.fmax(-self.power_kw, 0)
-        cells_kw = charge_kw * spec.charge_efficiency - discharge_kw / spec.discharge_efficiency
+        cells_kw = spec.cells_kw(charge_kw, discharge_kw)
         leak_kw = spec.self_discharge_per_h * soe_kwh
         self.soe.next = soe_kwh + (cells_kw - leak_kw) * MINUTE_H
         loss_kw = leak_kw + charge_kw * (1 - spec.charge_efficiency)
@@ -57,17 +79,34 @@ class Battery(Component[BatterySpec]):
         self.record("discharge_kw", discharge_kw, "discharges", "electricity")
         self.record("loss_kw", loss_kw, "loss", "electricity")
         self.store("electricity", soe_kwh, self.power_kw - loss_kw, spec.discharge_efficiency)
-        minute.meters["site.ageing_eur_per_h"] += spec.discharge_wear_eur_per_kwh * discharge_kw
+        minute.meters["site.ageing_eur_per_h"] += spec.throughput_eur_per_kwh * discharge_kw
+        if spec.fades:
+            lost_kwh = self._fade_kwh(ca.fabs(cells_kw))
+            minute.meters["site.ageing_eur_per_h"] += spec.fade_eur_per_kwh * lost_kwh / MINUTE_H
 
-    def _power_to_reach_kw(self, target_kwh: Expr, within_h: float = MINUTE_H) -> Expr:
+    def _fade_kwh(self, through_kw: Expr) -> Expr:
+        """Ages the cells by a minute, and returns the capacity lost."""
+        nominal_kwh, soc = self.spec.capacity_kwh, ca.fmin(self.soe.symbol / self.capacity_kwh, 1)
+        calendar = calendar_rate(soc, ca.if_else) * root_days(self.age.symbol, MINUTE_H)
+        cycle_kwh = cycle_rate(through_kw / nominal_kwh) * through_kw * MINUTE_H
+        self.age.next = self.age.symbol + MINUTE_H / 24
+        self.calendar.next = self.calendar.symbol + calendar * nominal_kwh
+        self.cycle.next = self.cycle.symbol + cycle_kwh
+        return calendar * nominal_kwh + cycle_kwh
+
+    def _power_to_reach_kw(self, target_kwh: Expr) -> Expr:
+        """Within this minute."""
         spec = self.spec
-        cells_kw = (target_kwh - self.soe.symbol) / within_h
+        cells_kw = (target_kwh - self.soe.symbol) / MINUTE_H
         cells_kw += spec.self_discharge_per_h * self.soe.symbol
         power_kw = ca.fmax(cells_kw / spec.charge_efficiency, cells_kw * spec.discharge_efficiency)
         return clip(power_kw, -spec.power_kw, spec.power_kw)
 
-    def _baseline_kw(self, site_kw: Expr) -> Expr:
-        """The set-point, bent to keep the grid flow in a band. Without one: self-consumption."""
+    def _baseline_kw(self, site_kw: Expr, market: Market) -> tuple[Expr, Expr]:
+        """The set-point bent to keep the grid flow in a band, and the set-point as it came.
+
+        Without one, the bending gives self-consumption.
+        """
         spec = self.spec
         base = self.setpoint(
             "power_kw", -spec.power_kw, spec.power_kw, "Charging power, reserve activation aside."
@@ -87,10 +126,14 @@ class Battery(Component[BatterySpec]):
             highest.otherwise(slack_kw) - site_kw,
         )
         # Bending stays out of the energy that sold reserve needs; an explicit set-point need not.
-        room = spec.headroom(self.sold_kw)
-        within_h = RESTORING_H if self.sold_kw else MINUTE_H
-        floor_kw = self._power_to_reach_kw(room.soe_min_kwh, within_h)
-        ceiling_kw = self._power_to_reach_kw(room.soe_max_kwh, within_h)
+        band_min_kwh, band_max_kwh = spec.band_kwh(self.sold_kw, market, self.capacity_kwh)
+        floor_kw, ceiling_kw = (
+            self._power_to_reach_kw(soc * self.capacity_kwh) for soc in (spec.soc_min, spec.soc_max)
+        )
+        if self.sold_kw:  # bringing it back into the band is for the energy management
+            floor_kw = ca.fmax(floor_kw, ca.fmin(self._power_to_reach_kw(band_min_kwh), 0))
+            ceiling_kw = ca.fmin(ceiling_kw, ca.fmax(self._power_to_reach_kw(band_max_kwh), 0))
         floor_kw = ca.fmin(floor_kw, base.otherwise(floor_kw))
         ceiling_kw = ca.fmax(ceiling_kw, base.otherwise(ceiling_kw))
-        return clip(clip(base.otherwise(0), low_kw, high_kw), floor_kw, ceiling_kw)
+        set_kw = base.otherwise(0)
+        return clip(clip(set_kw, low_kw, high_kw), floor_kw, ceiling_kw), set_kw

@@ -1,19 +1,25 @@
-"""A heat pump with its own thermostat, timers and cut-outs."""
+"""A heat pump with its own thermostat, timers and cut-outs, which can follow the droop."""
 
 import casadi as ca
 
 from plant.components.base import TOLERANCE_KW, ChargingPort, Component, Minute, clip
+from plant.components.reserve import available_share, called_kw, record_delivery
 from plant.components.switching import RunTimer
+from plant.specs.backup_heat import BoilerSpec, DistrictHeatSpec
 from plant.specs.base import Expr
 from plant.specs.grid import UNLIMITED_KW
 from plant.specs.heat_pump import HeatPumpSpec
 from plant.specs.tank import TankSpec
+from signals.markets import WAYS
 
 HYSTERESIS_K = 4.0
 START_MARGIN_K = 1.0
 """The thermostat starts no later than this above the tank's `supply_min_c`."""
 FULL_MARGIN_K = 1.0
 """A stratified tank is full when its lower sensor is this close to the flow temperature."""
+IDLE_LOAD = 1e-8
+"""Keeps one that has no minimum load running at full upward activation."""
+_BACKUPS = (BoilerSpec, DistrictHeatSpec)
 
 
 class HeatPump(Component[HeatPumpSpec]):
@@ -45,7 +51,15 @@ class HeatPump(Component[HeatPumpSpec]):
             hottest_c = port.condenser_c(spec.heat_max_kw, target_c)
         self.asked_kw = self.asked.otherwise(ca.fmin(local_kw, spec.heat_max_kw))
         wanted_kw = ca.fmax(self.asked_kw, (self.covers_demand.otherwise(0) > 0.5) * shortfall_kw)
-        self.heat_kw = self._protected(wanted_kw, room_kw, self._cop(hottest_c), minute)
+        cop = self._cop(hottest_c)
+        if self.sold_kw:  # it then has a tank
+            # The droop is in electric power, so it needs the COP at the load that it will run at.
+            own_cop = self._cop(port.condenser_c(wanted_kw, target_c)) if port else cop
+            baseline_kw, self.heat_kw, available = self._with_reserve(
+                wanted_kw, shortfall_kw, room_kw, (cop, own_cop), minute
+            )
+        else:
+            self.heat_kw = self._protected(wanted_kw, room_kw, cop, minute)
         if port is None:
             self.heat_kw = minute.heat.supply(self.heat_kw)
         else:
@@ -54,6 +68,14 @@ class HeatPump(Component[HeatPumpSpec]):
         self.running = self.heat_kw > TOLERANCE_KW
         self.power_kw = spec.power_kw(self.heat_kw, self.running, self._cop(sink_c))
         minute.electricity.net_kw += self.power_kw
+        if self.sold_kw and port:
+            baseline_cop = self._cop(port.condenser_c(baseline_kw, target_c))
+            response_kw = (
+                spec.power_kw(baseline_kw, baseline_kw > TOLERANCE_KW, baseline_cop) - self.power_kw
+            )
+            minute.electricity.net_kw += response_kw
+            minute.electricity.activation_kw += response_kw
+            record_delivery(self, minute, called_kw(self), response_kw, available)
 
     def advance(self, minute: Minute) -> None:
         self.timer.advance(self.running, minute)
@@ -78,6 +100,40 @@ class HeatPump(Component[HeatPumpSpec]):
             port.lower_c < stop_c, ca.logic_or(self.timer.on, port.upper_c < start_c)
         )
         return calls * self.spec.heat_max_kw, ca.if_else(self.asked.given, 0, aim_c)
+
+    def _with_reserve(
+        self,
+        wanted_kw: Expr,
+        shortfall_kw: Expr,
+        room_kw: Expr,
+        cops: tuple[Expr, Expr],
+        minute: Minute,
+    ) -> tuple[Expr, Expr, Expr]:
+        """The heat before and after the droop, and the share of the reserve that is available.
+
+        The tank and the backup take up the difference. Heat that neither could replace is not shed.
+        """
+        spec, (worst_cop, cop) = self.spec, cops
+        heat_per_kw = cop / spec.part_load_coefficient
+        up_kw, down_kw = (minute.market.full_kw(self.sold_kw, way) * heat_per_kw for way in WAYS)
+        backup_kw = sum(s.heat_max_kw for s in minute.specs.values() if isinstance(s, _BACKUPS))
+        needed_kw = ca.fmax(shortfall_kw - backup_kw, 0)
+        # It cannot start and stop with the frequency, so it runs while it holds reserve.
+        least_kw = max(spec.min_load, IDLE_LOAD) * spec.heat_max_kw
+        held_kw = clip(wanted_kw, least_kw + up_kw, spec.heat_max_kw - down_kw)
+        held_kw = ca.fmax(held_kw, ca.fmin(needed_kw, wanted_kw))
+        wanted_kw = ca.if_else(up_kw + down_kw > 0, held_kw, wanted_kw)
+        baseline_kw = self._protected(wanted_kw, room_kw, worst_cop, minute)
+        lowest_kw = ca.fmin(ca.fmax(least_kw, needed_kw), baseline_kw)
+        safe_kw = ca.fmin(room_kw, spec.heat_at_kw(minute.electricity.import_room_kw, worst_cop))
+        highest_kw = (baseline_kw > TOLERANCE_KW) * clip(safe_kw, baseline_kw, spec.heat_max_kw)
+        called_heat_kw = sum(called_kw(self).values()) * heat_per_kw
+        rooms_kw = (baseline_kw - lowest_kw) / heat_per_kw, (highest_kw - baseline_kw) / heat_per_kw
+        return (
+            baseline_kw,
+            clip(baseline_kw - called_heat_kw, lowest_kw, ca.fmax(highest_kw, baseline_kw)),
+            available_share(self, minute.market, *rooms_kw),
+        )
 
     def _protected(self, wanted_kw: Expr, room_kw: Expr, cop: Expr, minute: Minute) -> Expr:
         """Cut-outs come first, then the run timers, then the controller's wishes."""

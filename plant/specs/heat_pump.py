@@ -1,6 +1,6 @@
 """Datasheet of a heat pump, with its COP curves (D'Ettorre et al. 2019, eq. 1-4)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from typing import Literal, Self
 
@@ -8,7 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from plant.specs.base import ZERO_C_IN_K, Carrier, Celsius, Components, ComponentSpec, Expr
+from plant.specs.reserve import ReserveHolder
 from plant.specs.tank import TankSpec, check_charged_tank
+from signals.markets import WAYS, Market, ProductName
 from signals.quantities import TEMPERATURE, Quantity
 from signals.series import Array
 from signals.settings import Duration, Efficiency, Positive, Ratio, Settings
@@ -17,6 +19,8 @@ from signals.window import Window
 
 MIN_LIFT_K = 10.0
 """A compressor needs some pressure difference, so the COP stops rising below this lift."""
+HARDEST_LIFT_C = (-25.0, 75.0)
+"""A source and a sink at which it is taken to draw the most power that it ever does."""
 
 
 class HeatingCurve(Settings):
@@ -31,7 +35,7 @@ class HeatingCurve(Settings):
         return self.mild_c + (self.cold_c - self.mild_c) * coldness
 
 
-class HeatPumpSpec(ComponentSpec):
+class HeatPumpSpec(ComponentSpec, ReserveHolder):
     """An electric heat pump that charges a tank or feeds the heat demand directly."""
 
     kind: Literal["heat_pump"] = "heat_pump"
@@ -124,6 +128,24 @@ class HeatPumpSpec(ComponentSpec):
         """The inverse of `power_kw` while running; negative if the power is too little."""
         fixed_kw = (1 - self.part_load_coefficient) * self.heat_max_kw
         return (power_kw * full_load_cop - fixed_kw) / self.part_load_coefficient
+
+    def reserve_obstacle(self) -> str:
+        if self.charges:
+            return ""
+        return "a heat pump needs a tank to take up its activation. Set its charges."
+
+    def most_reserve_kw(self, product: ProductName, market: Market) -> float:
+        return self._swing_kw() / len(market.products[product].ways)
+
+    def reserve_excess(self, sold_kw: Mapping[ProductName, float], market: Market) -> str:
+        if sum(market.full_kw(sold_kw, way) for way in WAYS) > self._swing_kw() * (1 + 1e-6):
+            return f"its electric power can move by at most {self._swing_kw():.3g} kW in all"
+        return ""
+
+    def _swing_kw(self) -> float:
+        source_c, sink_c = HARDEST_LIFT_C
+        cop = self.full_load_cop(sink_c, source_c)
+        return float(self.power_kw((1 - self.min_load) * self.heat_max_kw, 0, cop))
 
     def takes(self) -> set[Carrier]:
         return {"electricity"}

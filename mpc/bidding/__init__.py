@@ -1,0 +1,1 @@
+"""Bids for the reserve markets, and the day-ahead position."""

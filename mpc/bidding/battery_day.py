@@ -1,0 +1,233 @@
+"""A battery's day in the day-ahead and reserve markets, as a MILP.
+
+Eq. 1-29 of Mirzaei Alavijeh et al. (2025), Applied Energy 381, in hourly form: power within an hour
+is linear in the baseline and the bids, so the droop is summed beforehand and no minute needs a
+variable. Integrality, and bounds within the hour, are added only where a solution breaks them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpc.bidding.milp import Columns, Lots, Milp, Terms
+from mpc.program import SolveError
+from plant.specs.ageing import calendar_lines, root_days
+from plant.specs.battery import BatterySpec
+from plant.specs.grid import GridSpec
+from signals.markets import WAYS, Market, ProductName, Way, activation, reserve_income
+from signals.series import Array
+from signals.settings import HOUR_S
+from signals.tariff import Prices
+from signals.window import Window
+
+TOLERANCE = 1e-6
+"""As a share of the battery's power or energy."""
+ACTIVATION_LOAD = 0.2
+"""Activation mostly runs at about this share of full power, which sets its cycle ageing."""
+MAX_ROUNDS = 100
+
+
+@dataclass(frozen=True)
+class Hours:
+    """What the markets pay and call for. Activation has a column for each part of the hour."""
+
+    buy_eur_per_kwh: Array
+    sell_eur_per_kwh: Array
+    reserve_eur_per_kw: Mapping[ProductName, Array]
+    activation: Mapping[ProductName, Mapping[Way, Array]]
+
+    @classmethod
+    def of(
+        cls,
+        window: Window,
+        prices: Prices,
+        market: Market,
+        products: tuple[ProductName, ...],
+        start_s: int,
+        count: int,
+    ) -> "Hours":
+        parts, first = HOUR_S // window.step_s, (start_s - window.start_s) // window.step_s
+
+        def by_hour(values: Array) -> Array:
+            return values[first : first + count * parts].reshape(count, parts)
+
+        signals = window.signals
+        return cls(
+            by_hour(prices.import_eur_per_kwh).mean(axis=1),
+            by_hour(prices.export_eur_per_kwh).mean(axis=1),
+            {p: by_hour(reserve_income(signals, market, p)).mean(axis=1) for p in products},
+            {p: {way: by_hour(activation(signals, p, way)) for way in WAYS} for p in products},
+        )
+
+
+@dataclass(frozen=True)
+class Battery:
+    """The battery as the day finds it, and how it is to be planned."""
+
+    spec: BatterySpec
+    market: Market
+    soe_kwh: float
+    capacity_kwh: float
+    age_days: float = 0.0
+    grid: GridSpec = field(default_factory=GridSpec)
+    margin: float = 0.0
+    """The share of extra endurance to keep."""
+    end_eur_per_kwh: float = 0.0
+    """The value of what is stored at the end."""
+    as_printed: bool = False
+    """Leave out what the paper does: losses in activation and endurance, and FCR-D's energy."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    baseline_kw: Array
+    bids_kw: Mapping[ProductName, Array]
+    soe_kwh: Array
+    """At the start, then at the end of each hour."""
+    objective_eur: float
+    """The profit that the model expects, less priced ageing, plus the value of the end state."""
+
+
+def best_schedule(
+    battery: Battery,
+    hours: Hours,
+    gap: float = 1e-4,
+    firm_hours: int | None = None,
+    most_nodes: int | None = None,
+) -> Schedule:
+    """Hours after `firm_hours` only give the end state a value, so they need not be integral."""
+    return _Day(battery, hours, Milp(gap, most_nodes)).solve(firm_hours)
+
+
+class _Day:
+    def __init__(self, battery: Battery, hours: Hours, milp: Milp) -> None:
+        self._battery, self._hours, self._milp = battery, hours, milp
+        spec, market, count = battery.spec, battery.market, len(hours.buy_eur_per_kwh)
+        self._most_kw: dict[Way, float] = {
+            "up": min(spec.power_kw, battery.grid.export_limit_kw),
+            "down": min(spec.power_kw, battery.grid.import_limit_kw),
+        }
+        self._low_kwh, self._high_kwh = spec.band_kwh({}, market, battery.capacity_kwh)
+        charge_eur = hours.buy_eur_per_kwh + spec.wear_eur_per_h(1, 0)
+        discharge_eur = spec.wear_eur_per_h(0, 1) - hours.sell_eur_per_kwh
+        self._charge = milp.columns(count, 0, self._most_kw["down"], charge_eur)
+        self._discharge = milp.columns(count, 0, self._most_kw["up"], discharge_eur)
+        self._charging = milp.columns(count, 0, 1)
+        milp.rows([(1, self._charge), (-self._most_kw["down"], self._charging)], high=0)
+        most_kw = self._most_kw["up"]
+        milp.rows([(1, self._discharge), (most_kw, self._charging)], high=most_kw)
+        start_kwh = min(max(battery.soe_kwh, self._low_kwh), self._high_kwh)
+        end_eur = np.append(np.zeros(count - 1), -battery.end_eur_per_kwh)
+        self._soe = np.append(
+            milp.columns(1, start_kwh, start_kwh),
+            milp.columns(count, self._low_kwh, self._high_kwh, end_eur),
+        )
+        self._bids: dict[ProductName, Columns] = {}
+        self._lots: dict[ProductName, Lots] = {}
+        self._moved_kwh: dict[ProductName, Array] = {}
+        """What a kW of each product has added to the store by the end of each part of an hour."""
+        for product in hours.reserve_eur_per_kw:
+            self._add_product(product)
+        kept = np.exp(-spec.self_discharge_per_h)
+        gained = [(moved[:, -1], self._bids[p]) for p, moved in self._moved_kwh.items()]
+        milp.rows([(kept, self._soe[:-1]), (-1, self._soe[1:]), *self._traded(1.0), *gained], 0, 0)
+        if self._bids:
+            self._keep_rules()
+        if spec.fade_eur_per_kwh:
+            self._price_calendar()
+
+    def solve(self, firm_hours: int | None) -> Schedule:
+        spec, milp = self._battery.spec, self._milp
+        firm = np.arange(len(self._charge)) < (firm_hours or len(self._charge))
+        tolerance_kw, whole = TOLERANCE * spec.power_kw, np.zeros_like(firm)
+        for _ in range(MAX_ROUNDS):
+            optimum = milp.solve()
+            x = optimum.x
+            broken = np.minimum(x[self._charge], x[self._discharge]) > tolerance_kw
+            for lots in self._lots.values():
+                broken |= lots.broken(x, tolerance_kw)
+            broken &= firm & ~whole
+            if not self._bound_parts(x) and not broken.any():
+                bids_kw = {p: lots.rounded_down(x, tolerance_kw) for p, lots in self._lots.items()}
+                baseline_kw = x[self._charge] - x[self._discharge]
+                return Schedule(baseline_kw, bids_kw, x[self._soe], -optimum.cost)
+            # What broke in some hours tends to move to others, and each round costs a search.
+            broken = firm & ~whole if whole.any() and broken.any() else broken
+            milp.make_whole(self._charging[broken])
+            for lots in self._lots.values():
+                lots.enforce(broken)
+            whole |= broken
+        raise SolveError("the battery's bounds within the hour could not be met")
+
+    def _add_product(self, product: ProductName) -> None:
+        battery, hours, spec = self._battery, self._hours, self._battery.spec
+        up, down = (hours.activation[product][way] for way in WAYS)
+        income_eur = hours.reserve_eur_per_kw[product]
+        income_eur = income_eur - spec.wear_eur_per_h(down, up, ACTIVATION_LOAD).mean(axis=1)
+        if product != "fcr_n" and not battery.as_printed:
+            income_eur += up.mean(axis=1) * hours.sell_eur_per_kwh
+            income_eur -= down.mean(axis=1) * hours.buy_eur_per_kwh
+        most_kw = spec.most_reserve_kw(product, battery.market)
+        self._bids[product] = bids = self._milp.columns(len(up), 0, most_kw, -income_eur)
+        least_kw, step_kw = battery.market.min_bid_kw[product], battery.market.bid_step_kw
+        self._lots[product] = Lots(self._milp, bids, least_kw, step_kw, most_kw)
+        cells_kw = down - up if battery.as_printed else spec.cells_kw(down, up)
+        self._moved_kwh[product] = cells_kw.cumsum(axis=1) / up.shape[1]
+
+    def _traded(self, hours: float, lossless: bool = False) -> Terms:
+        """What the baseline adds to the store."""
+        spec = self._battery.spec
+        gain, drain = (1, -1) if lossless else (spec.cells_kw(1, 0), spec.cells_kw(0, 1))
+        return [(hours * gain, self._charge), (hours * drain, self._discharge)]
+
+    def _keep_rules(self) -> None:
+        """Power (eq. 25-26) and endurance (eq. 27-29)."""
+        battery, market, milp = self._battery, self._battery.market, self._milp
+        for way, sign in zip(WAYS, (-1, 1), strict=True):
+            held = [(market.held_kw({p: 1}, way), bids) for p, bids in self._bids.items()]
+            baseline = [(sign, self._charge), (-sign, self._discharge)]
+            milp.rows([*held, *baseline], high=self._most_kw[way])
+            scale = 1 if battery.as_printed else battery.spec.cells_per_kwh(way)
+            scale *= sign * (1 + battery.margin)
+            for hours in sorted({1.0, *(market.products[p].endurance_h for p in self._bids)}):
+                terms = [(1, self._soe[:-1]), *self._traded(hours, battery.as_printed)]
+                terms += [
+                    (scale * market.held_kwh({p: 1}, way, hours), bids)
+                    for p, bids in self._bids.items()
+                ]
+                if way == "up":
+                    milp.rows(terms, low=self._low_kwh)
+                else:
+                    milp.rows(terms, high=self._high_kwh)
+
+    def _price_calendar(self) -> None:
+        """At each hour's mean state of charge, on the convex hull of the law."""
+        battery, spec, count = self._battery, self._battery.spec, len(self._charge)
+        growth = root_days(battery.age_days + np.arange(count) / 24, 1.0)
+        rate_kwh = self._milp.columns(count, 0, np.inf, spec.fade_eur_per_kwh * growth)
+        for offset, slope in calendar_lines(spec.soc_min, spec.soc_max):
+            half = -slope * spec.capacity_kwh / battery.capacity_kwh / 2
+            terms = [(1, rate_kwh), (half, self._soe[:-1]), (half, self._soe[1:])]
+            self._milp.rows(terms, low=offset * spec.capacity_kwh)
+
+    def _bound_parts(self, x: Array) -> bool:
+        """Add a row for each hour's worst breach of eq. 15 within it. False if there is none."""
+        if not self._bids:
+            return False
+        parts = next(iter(self._moved_kwh.values())).shape[1]
+        shares = np.arange(1, parts + 1) / parts
+        traded_kwh = sum(np.multiply(factor, x[columns]) for factor, columns in self._traded(1.0))
+        soe_kwh = x[self._soe[:-1], None] + np.outer(traded_kwh, shares)
+        for product, moved_kwh in self._moved_kwh.items():
+            soe_kwh += x[self._bids[product], None] * moved_kwh
+        excess_kwh = np.maximum(soe_kwh - self._high_kwh, self._low_kwh - soe_kwh)
+        tolerance_kwh = TOLERANCE * self._battery.capacity_kwh
+        hours = np.flatnonzero(excess_kwh.max(axis=1) > tolerance_kwh)
+        if len(hours):
+            at = excess_kwh[hours].argmax(axis=1)
+            terms = [(np.ones(len(hours)), self._soe[hours])]
+            terms += [(np.multiply(f, shares[at]), c[hours]) for f, c in self._traded(1.0)]
+            terms += [(m[hours, at], self._bids[p][hours]) for p, m in self._moved_kwh.items()]
+            self._milp.rows(terms, self._low_kwh, self._high_kwh)
+        return bool(len(hours))

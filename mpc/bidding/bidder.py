@@ -1,0 +1,178 @@
+"""How the optimising controllers bid. A bidder sees nothing but a gate's outlook."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpc.bidding.battery_day import Battery, Hours, best_schedule
+from mpc.bidding.bids import on_sale, valid_bids, with_bids
+from mpc.bidding.holding import Holder, Trading, offer_key, offer_values, open_holdings
+from mpc.models.base import Values
+from mpc.models.battery import BatteryModel
+from mpc.problem import Problem
+from mpc.site_model import SiteModel
+from mpc.solver import Solver
+from plant.interface import Bid, Gate, Observation
+from plant.specs.valuation import stored_values
+from signals.markets import SAFETY_MARGIN_PER_H, WAYS, Holding, activation
+from signals.series import Array
+from signals.settings import HOUR_S
+
+
+@dataclass(frozen=True)
+class Approach:
+    margin: float
+    """The share of extra endurance that optimised bids keep."""
+    gap: float
+    """How far from the optimum a battery's MILP may stop."""
+    potential: bool = False
+    """Bid the potential of a plan without reserve, in place of optimising."""
+    end_s: int | None = None
+    """The run's end, for those who know it."""
+
+
+class Bidder:
+    """It remembers nothing: what has been bid is in the observation."""
+
+    def __init__(
+        self,
+        model: SiteModel,
+        approach: Approach,
+        make_solver: Callable[[Problem], Solver],
+        values: Callable[[Observation, Problem], Values],
+    ) -> None:
+        self._model, self._site, self._approach = model, model.site, approach
+        self._make_solver, self._values = make_solver, values
+        self._compiled: dict[tuple[int, Trading], tuple[Problem, Solver]] = {}
+
+    def bids(self, gate: Gate) -> list[Bid]:
+        """The position goes with reserve bids that fit it, which stand unless they are revised.
+
+        An earlier reserve auction is let pass: it pays the same price for a firmer promise.
+        """
+        if not gate.last:
+            return []
+        if (battery := self._lone_battery()) is not None:
+            # No price that matters is published between the two gates: the first bids stand.
+            return self._battery_bids(battery, gate) if gate.market == "day_ahead" else []
+        withdrawn = [
+            Bid(product, gate.start_s, [0.0] * gate.hours, name)
+            for name, product in open_holdings(self._site)
+        ]
+        gate = replace(gate, outlook=with_bids(self._site, gate.outlook, withdrawn))
+        plan = self._plan(gate)
+        if self._approach.potential:
+            wanted_kw = self._potential_kw(gate, plan)
+        else:
+            wanted_kw = {
+                holding: on_sale(gate, np.asarray(plan[offer_key(holding)])).min(axis=1)
+                for holding in open_holdings(self._site)
+            }
+        bids = valid_bids(self._site, gate.start_s, wanted_kw)
+        if gate.market == "day_ahead":
+            net_kw = np.subtract(plan["grid.import_kw"], plan["grid.export_kw"])
+            bids.append(Bid("day_ahead", gate.start_s, on_sale(gate, net_kw).mean(axis=1).tolist()))
+        return bids
+
+    def _lone_battery(self) -> BatteryModel | None:
+        """The site's only component, if the battery's MILP covers all that it has to mind."""
+        site, model = self._site, self._model.models[0]
+        more = site.tariff.charges_peak or site.limit_targets or len(site.components) > 1
+        if more or self._approach.potential or not site.takes_position:
+            return None
+        standing = site.reserves and any(site.reserves.sold_kw.values())
+        return model if isinstance(model, BatteryModel) and not standing else None
+
+    def _battery_bids(self, model: BatteryModel, gate: Gate) -> list[Bid]:
+        site, approach, forecast = self._site, self._approach, gate.outlook.forecast
+        end_s = forecast.start_s + forecast.count * forecast.step_s
+        count = -((gate.start_s - min(end_s, approach.end_s or end_s)) // HOUR_S)
+        products = (site.reserves and site.reserves.products) or ()
+        hours = Hours.of(forecast, gate.outlook.prices, site.market, products, gate.start_s, count)
+        _, capacity_kwh, age_days = model.estimate
+        worth = stored_values(site.components, forecast, gate.outlook.prices)["electricity"]
+        battery = Battery(
+            model.spec,
+            site.market,
+            soe_kwh=self._soe_at_start_kwh(model, gate),
+            capacity_kwh=capacity_kwh,
+            age_days=age_days + (gate.start_s - forecast.start_s) / HOUR_S / 24,
+            grid=site.grid,
+            margin=approach.margin,
+            end_eur_per_kwh=worth * model.spec.discharge_efficiency,
+        )
+        schedule = best_schedule(battery, hours, approach.gap, gate.hours, most_nodes=200)
+        wanted_kw = {(model.name, p): kw[: gate.hours] for p, kw in schedule.bids_kw.items()}
+        position = Bid("day_ahead", gate.start_s, schedule.baseline_kw[: gate.hours].tolist())
+        return [*valid_bids(site, gate.start_s, wanted_kw), position]
+
+    def _soe_at_start_kwh(self, model: BatteryModel, gate: Gate) -> float:
+        """It follows its position until then, as far as the reserve that it has sold allows."""
+        spec, outlook, forecast = model.spec, gate.outlook, gate.outlook.forecast
+        soe_kwh, capacity_kwh, _ = model.estimate
+        sold_kw = {product: kw for (_, product), kw in outlook.sold_kw.items()}
+        steady = np.zeros(forecast.count)
+        position_kw = np.pad(outlook.position_kw, (0, forecast.count - len(outlook.position_kw)))
+        traded_kw = spec.cells_kw(np.maximum(position_kw, 0), np.maximum(-position_kw, 0))
+        up_kw, down_kw = (
+            sum((kw * activation(forecast.signals, p, way) for p, kw in sold_kw.items()), steady)
+            for way in WAYS
+        )
+        activated_kw = spec.cells_kw(down_kw, up_kw)
+        low_kwh, high_kwh = (
+            steady + k for k in spec.band_kwh(sold_kw, self._site.market, capacity_kwh)
+        )
+        for step in range((gate.start_s - forecast.start_s) // forecast.step_s):
+            soe_kwh += (traded_kw[step] - spec.self_discharge_per_h * soe_kwh) * forecast.step_h
+            if (forecast.start_s + (step + 1) * forecast.step_s) % HOUR_S == 0:
+                soe_kwh = min(max(soe_kwh, low_kwh[step]), high_kwh[step])
+            soe_kwh += activated_kw[step] * forecast.step_h
+        return float(soe_kwh)
+
+    def _plan(self, gate: Gate) -> Values:
+        """The whole site over the outlook, solved from cold so that nothing need be remembered."""
+        trading: Trading = "keep" if self._approach.potential else "offer"
+        key = gate.outlook.forecast.count, trading
+        if key not in self._compiled:
+            problem = self._model.build(*key)
+            self._compiled[key] = problem, self._make_solver(problem)
+        problem, solver = self._compiled[key]
+        values = self._values(gate.outlook, problem)
+        if trading == "offer":
+            values |= offer_values(self._site, gate.outlook, gate.start_s, self._approach.margin)
+        solver.restore({"warm": None, "basis": []})
+        return values | solver.solve(values).plan
+
+    def _potential_kw(self, gate: Gate, plan: Values) -> dict[Holding, Array]:
+        """Eq. 1-3 of Savolainen et al. (2024). The components' room is pooled each way.
+
+        Each first holds what it has room for both ways. The rest goes to those that could hold
+        more from another baseline, which the controller then moves to.
+        """
+        site, reserves = self._site, self._site.reserves
+        assert reserves is not None
+        names = [name for name, _ in open_holdings(site)]
+        models = {m.name: m for m in self._model.models if isinstance(m, Holder)}
+        potentials = [models[name].potential(plan) for name in names]
+        standing_kw = np.array([[reserves.sold_kw.get(n, {}).get("fcr_n", 0.0)] for n in names])
+        up_kw, down_kw, most_kw = (
+            np.maximum(
+                [on_sale(gate, getattr(p, part)).min(axis=1) for p in potentials] - standing_kw, 0
+            )
+            for part in ("up_kw", "down_kw", "most_kw")
+        )
+        import_kw = on_sale(gate, np.asarray(plan["grid.import_kw"]))
+        pooled_kw = np.minimum(up_kw.sum(axis=0), down_kw.sum(axis=0))
+        pooled_kw = np.minimum(pooled_kw, import_kw.min(axis=1))  # eq. 1: it exports nothing
+        pooled_kw = np.minimum(pooled_kw, site.grid.import_limit_kw - import_kw.max(axis=1))
+        pooled_kw = np.clip(pooled_kw, 0, most_kw.sum(axis=0))
+        own_kw = np.minimum(np.minimum(up_kw, down_kw), most_kw)
+        own_kw *= np.minimum(pooled_kw / np.maximum(own_kw.sum(axis=0), 1e-9), 1)
+        spare_kw = most_kw - own_kw
+        rest_kw = pooled_kw - own_kw.sum(axis=0)
+        held_kw = own_kw + spare_kw * rest_kw / np.maximum(spare_kw.sum(axis=0), 1e-9)
+        per_h = reserves.safety_margin_per_h
+        margin = (SAFETY_MARGIN_PER_H if per_h is None else per_h) * np.arange(gate.hours)
+        held_kw *= np.maximum(1 - margin, 0)
+        return {(name, "fcr_n"): kw for name, kw in zip(names, held_kw, strict=True)}

@@ -1,0 +1,1 @@
+"""Chooses capacities with a linear programme over the whole period."""

@@ -1,0 +1,188 @@
+"""The yearly planning model of Savolainen et al. (2024), appendix A, for any site.
+
+It is the site's own prediction model over the whole period, with the switches relaxed and a
+variable for each size.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mpc.bidding.holding import Holder, offer_key, offer_values, open_holdings
+from mpc.models.base import Model, Values
+from mpc.models.heat_pump import HeatPumpModel
+from mpc.problem import Problem
+from mpc.program import Program, SolveError
+from mpc.site_model import SiteModel
+from mpc.sizing.models import SizedBattery, SizedPv, SizedTank, size_of
+from mpc.sizing.settings import GRID, Sizing, size_key
+from plant.interface import Observation, Site
+from plant.specs.base import ComponentSpec
+from plant.specs.battery import BatterySpec
+from plant.specs.pv import PvSpec
+from plant.specs.tank import TankSpec
+from signals.errors import InputError
+from signals.markets import ACTIVATION_MARGIN
+from signals.series import Array
+
+LINEARISATIONS = (
+    "Every hour is foreseen, and power is constant within it.",
+    "On/off choices are relaxed: there is no minimum load, run time, start cost or part-load loss.",
+    "A heat pump's COP is that at the lowest useful temperature, however hot its tank is.",
+    "A tank is one store of heat, kept at a useful temperature, whose loss grows with its volume.",
+    "A battery's power grows with its capacity, which does not fade. It may charge and discharge "
+    "within one hour. Its ageing is priced at linear rates.",
+    "Costs are proportional to size. A fixed yearly fee is added afterwards.",
+    "Reserve is bid on known prices with typical activation, with no least bid or step, and is "
+    "always delivered.",
+)
+NEGLIGIBLE_SHARE = 1e-5
+"""A size below this share of the largest is none."""
+
+
+@dataclass(frozen=True)
+class Design:
+    sizes: Mapping[str, float]
+    """By component, in the unit of its `size_key`."""
+    at_largest: tuple[str, ...]
+    """Those that would have grown past their `max`."""
+    operating_eur: float
+    """Over the period, as the programme estimates it. It is not a simulated result."""
+    reserve_income_eur: float
+    """The part of that which is earned from reserve."""
+    unserved_kwh: float
+
+
+def resized(spec: ComponentSpec, size: float) -> ComponentSpec:
+    """The same datasheet at another size. It is not validated again."""
+    key = size_key(spec)
+    changes, scale = {key: size}, size / getattr(spec, key)
+    if isinstance(spec, BatterySpec):
+        changes["power_kw"] = spec.power_kw * scale
+    elif isinstance(spec, TankSpec):
+        changes["loss_w_per_k"] = spec.loss_w_per_k * scale
+    return spec.model_copy(update=changes)
+
+
+def best_design(site: Site, sizing: Sizing, period: Observation, years: float) -> Design:
+    """`period` holds the signals of the whole period, which stands for `years` of fixed costs."""
+    specs: dict[str, Any] = {**site.components, GRID: site.grid}
+    present = {name: getattr(spec, key) for name, spec in specs.items() if (key := size_key(spec))}
+    largest = {name: cost.largest(present[name]) for name, cost in sizing.costs.items()}
+    model = _sized_model(site, largest)
+    model.observe(period, {})
+    trades = bool(open_holdings(model.site))
+    problem = model.build(period.forecast.count, "offer" if trades else "none")
+    _limit_outputs(problem, model, largest)
+    values = model.values(period, problem)
+    if trades and site.reserves:
+        margin = site.reserves.activation_margin
+        margin = ACTIVATION_MARGIN if margin is None else margin
+        values |= offer_values(model.site, period, period.time_s, margin)
+    for name, size in present.items():
+        cost = sizing.costs.get(name)
+        values[f"{name}.size.least"] = cost.min if cost else size or 0.0
+        values[f"{name}.size.most"] = largest.get(name, size or 0.0)
+        values[f"{name}.size.eur_per_unit"] = (
+            years * cost.eur_per_unit_year(sizing.interest) if cost else 0.0
+        )
+    return _design(*_solve(problem, values), problem, values, largest, model.site)
+
+
+def _sized_model(site: Site, largest: Mapping[str, float]) -> SiteModel:
+    components = {
+        name: resized(spec, largest[name]) if name in largest else spec
+        for name, spec in site.components.items()
+    }
+    grid = site.grid.model_copy(update={"import_max_kw": largest[GRID]} if GRID in largest else {})
+    model = SiteModel(replace(site, components=components, grid=grid))
+    if model.peak:
+        model.peak.sees_whole_run = True
+
+    def sized(own: Model[Any]) -> Model[Any]:
+        if isinstance(own.spec, BatterySpec):
+            return SizedBattery(own.name, own.spec, own.site)
+        if isinstance(own.spec, TankSpec):
+            return SizedTank(own.name, own.spec, own.site)
+        if isinstance(own.spec, PvSpec) and own.name in largest:
+            return SizedPv(own.name, own.spec, own.site)
+        return own
+
+    model.models = [sized(own) for own in model.models]
+    return model
+
+
+def _limit_outputs(problem: Problem, model: SiteModel, largest: Mapping[str, float]) -> None:
+    """A generator's or the grid's size limits its flow, with room for downward activation."""
+    market = model.site.market
+    flows = problem.outputs | {name: v.symbol for name, v in problem.variables.items()}
+    for own in model.models:
+        if own.name not in largest or f"{own.name}.size" in problem.variables:
+            continue
+        flow = own.key(size_key(own.spec).replace("_max_", "_"))
+        if flow not in flows:
+            raise InputError(f"sizing.costs.{own.name}: its size cannot be chosen. Remove it.")
+        output_kw = flows[flow]
+        if isinstance(own, HeatPumpModel):
+            output_kw = output_kw + own.swing_kw(problem, "down")
+        problem.at_most(output_kw, size_of(problem, own.name))
+    if GRID in largest:
+        holders = (own for own in model.models if isinstance(own, Holder))
+        down_kw = sum(market.full_kw(holder.held_kw(problem), "down") for holder in holders)
+        drawn_kw = flows["grid.import_kw"] - flows["grid.export_kw"] + down_kw
+        problem.at_most(drawn_kw, size_of(problem, GRID))
+
+
+def _solve(problem: Problem, values: Values) -> tuple[dict[str, Array], float]:
+    from scipy.optimize import linprog
+    from scipy.sparse import csc_array
+
+    program = Program(problem)
+    p = program.pack(values)
+    low, high, _ = (limit.copy() for limit in program.bounds(p))
+    offset, gradient, row_offsets, entries = program.linearise(np.clip(0.0, low, high), p)
+    shape = len(row_offsets), program.size
+    rows = csc_array((entries, program.row_indices, program.column_starts), shape).tocsr()
+    equal = program.row_low == 0
+    found = linprog(
+        gradient,
+        rows[~equal],
+        -row_offsets[~equal],
+        rows[equal],
+        -row_offsets[equal],
+        np.column_stack((low, high)),
+        method="highs",
+    )
+    if not found.success or found.x is None or found.fun is None:
+        raise SolveError(found.message)
+    return program.unpack(found.x, p), float(found.fun + offset[0])
+
+
+def _design(
+    plan: dict[str, Array],
+    objective_eur: float,
+    problem: Problem,
+    values: Values,
+    largest: Mapping[str, float],
+    site: Site,
+) -> Design:
+    sizes = {name: float(plan[f"{name}.size"][0]) for name in largest}
+    operating_eur = objective_eur - sum(
+        size * float(values[f"{name}.size.eur_per_unit"]) for name, size in sizes.items()
+    )
+    for store in problem.stores:  # the objective credits what a building holds at the end
+        operating_eur += float(values[f"{store.name}.end_value_eur"]) * plan[store.name][-1]
+    income_eur = sum(
+        float(np.dot(plan[offer_key(holding)], values[f"reserves.{holding[1]}.eur_per_kw_h"]))
+        for holding in open_holdings(site)
+    )
+    unserved_kw = sum(kw.sum() for name, kw in plan.items() if name.startswith("unserved."))
+    return Design(
+        {n: size * (size > NEGLIGIBLE_SHARE * largest[n]) + 0.0 for n, size in sizes.items()},
+        tuple(n for n, size in sizes.items() if size > (1 - NEGLIGIBLE_SHARE) * largest[n]),
+        float(operating_eur),
+        income_eur * site.step_h,
+        float(unserved_kw) * site.step_h,
+    )
