@@ -4,15 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from experiments.comparison import Comparison, compare
     from experiments.result import Result
     from experiments.runner import run
     from experiments.scenario_file import load_scenario
 
-__all__ = ["Result", "load_scenario", "run"]
+__all__ = ["Comparison", "Result", "compare", "load_scenario", "run"]
 
 # Imported on first use, so that `flexloop --help` needs no numerical library.
 _HOMES = {
+    "Comparison": "comparison",
     "Result": "result",
+    "compare": "comparison",
     "load_scenario": "scenario_file",
     "run": "runner",
 }

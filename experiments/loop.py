@@ -1,5 +1,6 @@
 """The closed loop."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -37,8 +38,9 @@ def close_loop(
     controller: Controller,
     log: Log,
     after_step: Callable[[], None] | None = None,
+    until_s: float = math.inf,
 ) -> None:
-    while not simulation.done:
+    while not simulation.done and simulation.plant.time_s < until_s:
         observation = simulation.observe(controller.needs_forecast)  # measure and forecast
         started_s = time.perf_counter()
         answer = controller.decide(observation)  # optimise

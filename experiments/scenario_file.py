@@ -69,7 +69,13 @@ def scenario_from_table(table: Mapping[str, Any], folder: Path) -> Scenario:
         name: source.resolved(folder) if isinstance(source, FileSource) else source
         for name, source in scenario.signals.items()
     }
-    return scenario.changed(signals=signals, forecast=scenario.forecast.resolved(folder))
+    programmes = tuple(programme.resolved(folder) for programme in scenario.programmes)
+    try:
+        return scenario.changed(
+            signals=signals, forecast=scenario.forecast.resolved(folder), programmes=programmes
+        )
+    except ValidationError as error:  # the events of a file are checked only now
+        raise InputError(describe(error)) from None
 
 
 def overridden(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:

@@ -72,9 +72,13 @@ def tank_mean_reading(spec: TankSpec, readings_c: Mapping[int, float]) -> tuple[
 def tank_profile_c(spec: TankSpec, readings_c: Mapping[int, float], mean_c: float) -> Array:
     """The layers: hot above a thermocline and cold below, placed to give `mean_c`."""
     coldest_c, warmest_c = _bracket(spec, readings_c)
+    if readings_c:  # the few layers above the top sensor are rarely much warmer than it
+        top = min(readings_c)
+        most_c = readings_c[top] + (spec.max_c - spec.cold_c) * top / spec.layers
+        warmest_c[:top] = np.minimum(warmest_c[:top], max(most_c, spec.charge_min_c))
     spans_k = warmest_c - coldest_c
     depths = np.linspace(-0.5, 1.5, 81)[:, None] - (np.arange(spec.layers) + 0.5) / spec.layers
-    profiles_c = coldest_c + spans_k / (1 + np.exp(-3 * np.sqrt(spec.layers) * depths))
+    profiles_c = coldest_c + spans_k / (1 + np.exp(-2 * np.sqrt(spec.layers) * depths))
     profile_c: Array = profiles_c[np.abs(profiles_c.mean(axis=1) - mean_c).argmin()]
     return profile_c
 

@@ -24,7 +24,7 @@ class InteriorPoint:
             rounded = np.clip((x[at] > 0.25).astype(float), low[at], high[at])
             pattern = repaired(rounded, before, switch, 0.0, low[at], high[at])
             low[at] = high[at] = low[at] if pattern is None else pattern
-        first, second = program.exclusive
+        first, second = program.exclusive[0], program.exclusive[1]
         smaller = np.where(x[first] < x[second], first, second)
         high[smaller[x[smaller] > 1e-3]] = 0
         return self._solve(np.clip(x, low, high), p, low, high)

@@ -56,6 +56,7 @@ class Problem:
         self.is_equality: list[bool] = []
         self.switches: list[Switch] = []
         self.exclusive_pairs: list[tuple[str, str]] = []
+        self.is_mild: list[bool] = []
         self.stores: list[StoreState] = []
         self.objective_eur: Expr = ca.SX(0)
         self.outputs: dict[str, Expr] = {}
@@ -117,13 +118,17 @@ class Problem:
         last = self.counted - ca.vertcat(self.counted, 0)[1:]
         self.objective_eur -= self.parameter(f"{name}.end_value_eur", 1) * ca.dot(last, state)
 
-    def exclusive(self, first: str, second: str) -> None:
-        """Two variables, from 0 to a finite bound, of which only one may be positive in a step."""
+    def exclusive(self, first: str, second: str, mild: bool = False) -> None:
+        """Two variables, from 0 to a finite bound, of which only one may be positive in a step.
+
+        `mild` says that little is gained by breaking it, so that distant steps may.
+        """
         a, b = self.variables[first], self.variables[second]
         # The convex hull of the two choices; the search settles what it leaves open.
         scale = ca.fmax(a.high + b.high, 1e-9)
         self.at_most((a.symbol * b.high + b.symbol * a.high) / scale, a.high * b.high / scale)
         self.exclusive_pairs.append((first, second))
+        self.is_mild += [mild] * self.steps
 
     def _add_rows(self, rows: Expr, equality: bool) -> None:
         self.rows.append(rows)

@@ -25,6 +25,12 @@ def _slices(symbols: Mapping[str, Expr]) -> dict[str, slice]:
     }
 
 
+def _moved_on(sizes: list[int], steps: int) -> NDArray[np.intp]:
+    """For blocks laid end to end: the index one step later, in those that have an entry a step."""
+    offsets = [np.arange(size) < size - 1 if size == steps else np.zeros(size) for size in sizes]
+    return np.arange(sum(sizes)) + np.concatenate([np.empty(0), *offsets]).astype(np.intp)
+
+
 class Program:
     """Minimise `f(x, p)` with each row of `g(x, p)` equal to, or at most, zero."""
 
@@ -67,14 +73,8 @@ class Program:
             ]
         )
         """Two rows of variable indices: at most one of each column may be positive."""
-        self.next_step = np.concatenate(
-            [
-                np.minimum(self.indices(name) + 1, at.stop - 1)
-                if at.stop - at.start == self.steps
-                else self.indices(name)
-                for name, at in self.variables.items()
-            ]
-        )
+        self.is_mild = np.array(problem.is_mild, dtype=bool)
+        self.next_step = _moved_on([v.symbol.numel() for v in variables], self.steps)
         """`x[next_step]` is a solution moved on by one step, with its last step repeated."""
 
     def indices(self, name: str) -> NDArray[np.intp]:

@@ -50,11 +50,24 @@ class _Flip:
 
 
 class Search:
-    """One solve. `patience` is the number of flips in a row that may fail before it stops."""
+    """One solve. `patience` is the number of flips in a row that may fail before it stops.
+
+    Mild exclusive pairs are enforced in the first `exact_steps`, or throughout. A plan that is made
+    again at every step loses next to nothing by leaving the later ones at their convex hull.
+    """
 
     def __init__(
-        self, program: Program, model: LinearModel, p: Array, patience: int, deadline_s: float
+        self,
+        program: Program,
+        model: LinearModel,
+        p: Array,
+        patience: int,
+        deadline_s: float,
+        exact_steps: int | None = None,
     ) -> None:
+        self._pair_steps = np.arange(program.exclusive.shape[1]) % program.steps
+        exact = (self._pair_steps < (exact_steps or program.steps)) | ~program.is_mild
+        self._pairs, self._pair_steps = program.exclusive[:, exact], self._pair_steps[exact]
         self._program, self._model, self._p = program, model, p
         self._patience, self._deadline_s = patience, deadline_s
         self._low, self._high, self._was_on = (values.copy() for values in program.bounds(p))
@@ -77,7 +90,8 @@ class Search:
             raise SolveError("no on/off pattern is feasible")
         trial = self._improve(trial)
         low, high = self._fixed(trial.patterns)
-        point, high = self._separate(trial.point, low, high)
+        point, narrowed = self._separate(trial.point, low, high)
+        point, high = self._swap_sides(point, low, narrowed, high)
         point = self._converge(point, around, low, high)
         return point, WarmStart(point.x, self._refusals)
 
@@ -116,7 +130,7 @@ class Search:
 
     def _rounded(self, values: Array, level: float) -> Array | None:
         """Switch values above `level` become 1, as far as bounds and run times allow."""
-        patterns = np.clip(
+        patterns: Array = np.clip(
             (values > level).astype(float), self._low[self._on], self._high[self._on]
         )
         for i, pattern in enumerate(patterns):
@@ -202,7 +216,7 @@ class Search:
 
     def _separate(self, point: Point, low: Array, high: Array) -> tuple[Point, Array]:
         """Branch until no exclusive pair has both of its variables positive."""
-        pairs, branches = self._program.exclusive, 0
+        pairs, branches = self._pairs, 0
         while len(broken := np.flatnonzero(point.x[pairs].min(axis=0) > POSITIVE)):
             smaller_side = point.x[pairs[:, broken]].argmin(axis=0)
             smaller, larger = pairs[smaller_side, broken], pairs[1 - smaller_side, broken]
@@ -210,13 +224,37 @@ class Search:
             if branches >= MAX_BRANCHES:
                 options = self._with_zeros([smaller], low, high)
             if not options:
-                first = int(np.argmin(broken % self._program.steps))
+                first = int(np.argmin(self._pair_steps[broken]))
                 options = self._with_zeros([smaller[[first]], larger[[first]]], low, high)
             if not options:
                 raise SolveError("an either-or condition cannot be met")
             point, high = min(options, key=lambda option: option[0].cost_eur)
             branches += 1
         return point, high
+
+    def _swap_sides(
+        self, point: Point, low: Array, narrowed: Array, high: Array
+    ) -> tuple[Point, Array]:
+        """Try the other side of pairs that were separated without a look at it."""
+        closed, partners = self._pairs.ravel(), self._pairs[::-1].ravel()
+        untried, failures = narrowed[closed] < high[closed], 0
+        while untried.sum() > MAX_BRANCHES and failures < MAX_BRANCHES + self._patience:
+            # Nothing is lost by closing a side that is not in use, so those go first.
+            unused = point.x[partners] < POSITIVE
+            gains_eur = -point.reduced_costs[closed] * high[closed] * untried * (1 + 9 * unused)
+            best = int(np.argmax(gains_eur))
+            if gains_eur[best] <= 1e-7:
+                break
+            untried[best] = False
+            opened = narrowed.copy()
+            opened[closed[best]] = high[closed[best]]
+            options = self._with_zeros([partners[[best]]], low, opened)
+            if options and options[0][0].cost_eur < point.cost_eur - 1e-7:
+                point, narrowed = options[0]
+                point, narrowed = self._separate(point, low, narrowed)
+            else:
+                failures += 1
+        return point, narrowed
 
     def _with_zeros(
         self, choices: "list[np.ndarray]", low: Array, high: Array

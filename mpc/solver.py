@@ -11,7 +11,7 @@ from mpc.interior_point import InteriorPoint
 from mpc.linear import LinearModel
 from mpc.problem import Problem
 from mpc.program import Program, SolveError
-from mpc.search import Search, WarmStart
+from mpc.search import NEAR_STEPS, Search, WarmStart
 from mpc.watchdog import StuckError, Watchdog
 from signals.series import Array
 
@@ -40,7 +40,7 @@ class Solver:
         warm, self._warm = self._warm, None
         p = self.program.pack(values)
         deadline_s = time.monotonic() + self._time_limit_s
-        search = Search(self.program, self._model, p, self._patience, deadline_s)
+        search = Search(self.program, self._model, p, self._patience, deadline_s, NEAR_STEPS)
         try:
             point, found = self._guarded(lambda: search.run(warm))
         except SolveError as first:

@@ -10,8 +10,10 @@ class InputError(ValueError):
 
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else all of them."""
-    names = list(known)
+    names = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(wrong.strip().lower(), names, n=1)
     if nearest:
-        return f"Did you mean '{nearest[0]}'?"
-    return f"Choose from: {', '.join(names)}." if names else "There is none to choose from."
+        return f"Did you mean '{names[nearest[0]]}'?"
+    return (
+        f"Choose from: {', '.join(names.values())}." if names else "There is none to choose from."
+    )

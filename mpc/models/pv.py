@@ -35,6 +35,8 @@ class PvModel(Model[PvSpec]):
             return {"output_max_kw": step[self.key("output_kw")]}
         if step["price.export_eur_per_kwh"] < 0:
             return {"export_max_kw": 0.0}
+        if "peak.export_max_kw" in step.values:
+            return {"export_max_kw": step["peak.export_max_kw"]}
         return {}
 
     def _curtailed_kw(self, problem: Problem) -> Expr:

@@ -15,8 +15,11 @@ from plant.specs.tank import TankSpec
 
 SPILL_EUR_PER_KWH = 10.0
 """Keeps the problem feasible when a minimum run meets a full tank; the plant then cuts out."""
-PROFILE_MEMORY_H = 2.0
-"""How long today's profile says more about the usable heat than a typical one does."""
+THERMOCLINE = 2.25
+"""Its share of the height is this over the root of the layers. Set where the plant's tank, cycled
+in small batches, stops running out before the plan says so."""
+LUKEWARM_LEVERAGE = 1.5
+"""Charging makes this many times its own heat usable, as it passes lukewarm water to the top."""
 
 
 def charging_bus(tank: str) -> str:
@@ -54,8 +57,14 @@ class TankModel(Model[TankSpec]):
             problem, "deficit_kwh", 0, capacity * ca.fmax(floor_c - lowest_c, 0)
         )
         problem.at_most(capacity * (floor_c - mean_c), deficit_kwh)
-        problem.exclusive(self.key("discharge_kw"), self.key("deficit_kwh"))
+        problem.exclusive(self.key("discharge_kw"), self.key("deficit_kwh"), mild=True)
         problem.pay(TIE_BREAK_EUR_PER_KWH * deficit_kwh)
+        if spec.layers > 1:
+            # Lukewarm water raises the mean, but is of no use until it has been charged again.
+            usable_kwh = self.variable(problem, "usable_kwh", 0, ca.inf)
+            gained_kwh = (LUKEWARM_LEVERAGE * charge_kw - discharge_kw) * problem.step_h
+            before_kwh = shifted(self.parameter(problem, "initial_usable_kwh", 1), usable_kwh)
+            problem.equal(usable_kwh, before_kwh + gained_kwh)
         problem.totals["spare_heat_kwh"] += capacity * ca.fmax(mean_c - floor_c, 0)
         problem.outputs[self.key("condenser_c")] = self._condenser_c((start_c + mean_c) / 2)
 
@@ -64,20 +73,22 @@ class TankModel(Model[TankSpec]):
         mean_c = float(self.memory["mean"][0])
         ends_h = forecast.step_h * np.arange(1, forecast.count + 1)
         floor_c, full_c = np.full(forecast.count, spec.supply_min_c), spec.max_c
+        usable_kwh = 0.0
         if spec.layers > 1:
-            # The thermocline is about 1/sqrt(N) of the height thick, and the load cannot use it.
-            thickness = 1 / math.sqrt(spec.layers)
-            typical_c = spec.cold_c + thickness * (spec.charge_min_c - spec.cold_c)
+            # The load cannot use the thermocline, which spreads as layers mix.
+            thickness = min(THERMOCLINE / math.sqrt(spec.layers), 1.0)
+            typical_c = spec.cold_c + thickness * (spec.supply_min_c - spec.cold_c)
             profile_c = self.memory["profile_c"]
             usable_k = np.mean((profile_c - spec.cold_c) * (profile_c >= spec.supply_min_c))
-            now_c = max(mean_c - (1 - thickness / 2) * usable_k, min(typical_c, mean_c))
-            floor_c = typical_c + (now_c - typical_c) * np.exp(-ends_h / PROFILE_MEMORY_H)
+            usable_kwh = (1 - thickness / 4) * usable_k * spec.capacity_kwh_per_k
+            floor_c = np.full(forecast.count, typical_c)
             full_c = max(spec.max_c - spec.rise_k / 2, spec.charge_min_c)
         kept = self._kept_share(ends_h)
         coldest_c = min(mean_c, floor_c.min())
         return {
             "initial_c": mean_c,
             "floor_c": floor_c,
+            "initial_usable_kwh": usable_kwh,
             "lowest_c": np.minimum(spec.ambient_c + (coldest_c - spec.ambient_c) * kept, coldest_c),
             "highest_c": np.maximum(spec.ambient_c + (mean_c - spec.ambient_c) * kept, full_c),
         }

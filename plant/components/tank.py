@@ -57,7 +57,9 @@ class Tank(Component[TankSpec]):
     def shortfall_kw(self, demand_kw: Expr) -> Expr:
         if self.mixed:
             return ca.if_else(demand_kw > 0, ca.fmax(demand_kw - self._spare_kw(), 0), 0)
-        return ca.if_else(self.layers_c[0] < self.spec.supply_min_c + LOW_MARGIN_K, demand_kw, 0)
+        # Matching the demand would leave the top on the edge, so it asks for all it can get.
+        low = ca.logic_and(demand_kw > 0, self.layers_c[0] < self.spec.supply_min_c + LOW_MARGIN_K)
+        return low * self.spec.port_max_kw
 
     def condenser_c(self, heat_kw: Expr, target_c: Expr) -> Expr:
         spec, bottom_c = self.spec, self.layers_c[-1]

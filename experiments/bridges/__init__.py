@@ -1,0 +1,1 @@
+"""Ways for other programs to drive the plant or the controller."""

@@ -1,0 +1,83 @@
+"""`flexloop compare`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+from experiments.cli.common import (
+    OutOption,
+    ScenarioArgument,
+    SetOption,
+    WorkersOption,
+    load,
+    naming,
+    print_table,
+    progress_bar,
+    warn,
+)
+from experiments.headlines import (
+    REGRET_PARTS,
+    headline_rows,
+    number,
+    synthetic_label,
+    with_interval,
+)
+from experiments.output import check_writable, default_folder
+
+
+def compare(
+    scenario: ScenarioArgument,
+    controllers: Annotated[
+        str, typer.Option(metavar="A,B,C", help="Built-in names, or file.py:Class.")
+    ] = "rule,tuned-rule,mpc,oracle",
+    settings: SetOption = None,
+    out: OutOption = None,
+    seeds: Annotated[
+        int, typer.Option(min=1, help="Repeat with this many seeds, for intervals.")
+    ] = 1,
+    workers: WorkersOption = None,
+) -> None:
+    """Benchmark controllers between the rule and a perfect-foresight oracle."""
+    loaded = load(scenario, settings)
+
+    from experiments.comparison import Benchmark
+    from experiments.executor import Executor
+
+    folder = out or default_folder(f"{loaded.name} compare")
+    check_writable(folder)
+    with naming(scenario):
+        benchmark = Benchmark(
+            loaded, [c.strip() for c in controllers.split(",") if c.strip()], seeds
+        )
+    with progress_bar(loaded.name, len(benchmark.cases)) as advance:
+        comparison = benchmark.run(Executor(workers, advance))
+    warn(comparison.summary["notes"])
+    _print(comparison.summary)
+    typer.echo(f"Report: {comparison.write(folder)}")
+
+
+def _print(summary: Mapping[str, Any]) -> None:
+    figures, seeds = summary["controllers"], len(summary["seeds"])
+    rows = headline_rows(list(figures.values()))
+    if any(own["saving_share"] is not None for own in figures.values()):
+        shares = (with_interval(own, "saving_share", 0, 100) for own in figures.values())
+        rows.insert(1, ["Share of the possible saving, %", *shares])
+    rows[0][1:] = [with_interval(own, "score_eur") for own in figures.values()]
+    means = f": means of {seeds} seeds, ± 95 % intervals" if seeds > 1 else ""
+    print_table(summary["scenario"] + means, ["", *figures], rows)
+    if regret := summary["regret"]:
+        rows = [[label, with_interval(regret, key)] for key, label in REGRET_PARTS.items()]
+        print_table("What mpc loses to the oracle, EUR", ["", ""], rows)
+    if (bound_eur := figures.get("oracle", {}).get("lower_bound_eur")) is not None:
+        gap_eur = figures["oracle"]["gap_to_bound_eur"]
+        typer.echo(
+            f"Proven lower bound: {number(bound_eur)} EUR, {number(gap_eur)} below the oracle."
+        )
+    for case in summary["beats_oracle"]:
+        typer.echo(
+            f"{case['controller']} beats the oracle by {number(case['by_eur'])} EUR with seed "
+            f"{case['seed']}: the oracle is a good plan, not a bound."
+        )
+    if label := synthetic_label(summary["synthetic_signals"]):
+        typer.echo(label)
