@@ -10,10 +10,12 @@ from pydantic import Field, PlainValidator, SerializeAsAny, ValidationError, mod
 
 from experiments.messages import at_key, describe
 from experiments.sources import Source
+from mpc.sizing.settings import Sizing
 from plant.sensors import SensorSpec
 from plant.specs import spec_classes
 from plant.specs.base import Components, ComponentSpec
 from plant.specs.grid import GridSpec
+from plant.specs.reserve import check_reserves
 from plant.specs.valuation import Scoring
 from signals.errors import suggest
 from signals.events import SITE, Event, Limit
@@ -123,6 +125,7 @@ class Scenario(Settings):
     events: tuple[Event, ...] = ()
     programmes: tuple[Programme, ...] = ()
     scoring: Scoring = Scoring()
+    sizing: Sizing | None = None
     components: dict[
         str, Annotated[SerializeAsAny[ComponentSpec], PlainValidator(_parse_component)]
     ] = Field(min_length=1)
@@ -161,7 +164,9 @@ class Scenario(Settings):
             for name, spec in components.items():
                 with at_key(f"{section}.{name}"):
                     self._check_component(name, spec, components)
-        self._check_reserves()
+        check_reserves(self.reserves, self.components)
+        if self.sizing:
+            self.sizing.check_site(self.components, self.grid)
         self._check_events()
         self.quantities()
         return self
@@ -251,11 +256,6 @@ class Scenario(Settings):
                 raise ValueError(
                     f"it needs {carrier}, but no component supplies any. Add one that does."
                 )
-
-    def _check_reserves(self) -> None:
-        for name, sold_kw in self.reserves.sold_kw.items() if self.reserves else ():
-            with at_key(f"reserves.sold_kw.{name}"):
-                self._component(name).check_sold(sold_kw)
 
     def _check_events(self) -> None:
         for index, event in enumerate(self.events):

@@ -40,11 +40,12 @@ def run(
     check_writable(folder)
     with naming(scenario):
         simulation = Simulation(loaded, keep_minutes=minutes)
-    warn(simulation.notes)
+    known = simulation.notes
+    warn(known)
     with progress_bar(title, loaded.steps * (2 if loaded.programmes else 1)) as advance:
         result = run_simulation(simulation, controller, advance)
     summary = result.summary
-    warn(summary["notes"][len(simulation.notes) :])
+    warn(note for note in summary["notes"] if note not in known)
     rows = headline_rows([summary])
     if summary["events"]:
         breach_kwh = sum(event["breach_kwh"] for event in summary["events"])

@@ -5,7 +5,6 @@ from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import AfterValidator
 
-from signals.markets import ProductName
 from signals.quantities import Quantity
 from signals.series import Array
 from signals.settings import Settings
@@ -63,10 +62,6 @@ class ComponentSpec(Settings):
     ) -> dict[Carrier, Array]:
         """EUR for one more kWh of what it makes, at full load; inf where it cannot run."""
         return {}
-
-    def check_sold(self, sold_kw: Mapping[ProductName, float]) -> None:
-        """Raise ValueError if it cannot hold this much reserve."""
-        raise ValueError(f"a {self.kind} cannot hold reserve. Name a battery.")
 
     def check_site(self, name: str, components: "Components") -> None:
         """Raise ValueError if it does not fit the other components."""
