@@ -17,7 +17,9 @@ ControllerChoice: TypeAlias = str | type[Any]
 
 
 def _mpc(simulation: Simulation) -> Controller:
-    return Mpc(simulation.site, simulation.scenario.control.time_limit.total_seconds())
+    control = simulation.scenario.control
+    hedged = control.forecast != "perfect"
+    return Mpc(simulation.site, control.time_limit.total_seconds(), hedged=hedged)
 
 
 def _oracle(simulation: Simulation) -> Controller:

@@ -22,7 +22,8 @@ from signals.events import Limit, known_limits
 from signals.forecast import Forecaster
 from signals.forecast.publication import SETTLED_AFTERWARDS
 from signals.markets import market_of
-from signals.settings import HOUR_S, seconds
+from signals.series import Array
+from signals.settings import DAY_S, HOUR_S, seconds
 from signals.tariff import Prices
 from signals.window import Window
 from signals.world import World
@@ -82,8 +83,11 @@ class Simulation:
         period = world.window(world.start_s, scenario.step_s, scenario.steps)
         for spec in scenario.true_components.values():
             spec.drivers(period)  # refuses data that a component cannot take, before any work
-        prices = scenario.tariff.prices(period)
-        self.stored_eur_per_kwh = stored_values(scenario.true_components, period, prices)
+        # Energy left at the end is worth what it costs then.
+        steps = min(scenario.steps, DAY_S // scenario.step_s)
+        last_day = world.window(world.end_s - steps * scenario.step_s, scenario.step_s, steps)
+        prices = scenario.tariff.prices(last_day)
+        self.stored_eur_per_kwh = stored_values(scenario.true_components, last_day, prices)
         self._initial_kwh = self.plant.usable_kwh()
 
     @property
@@ -113,6 +117,9 @@ class Simulation:
         true = self.scenario.true_components
         return replace(self.site, components=true, setpoints=self.plant.setpoints, sensor_noise={})
 
+    def issue_forecast(self, now_s: int, step_s: int, count: int) -> Mapping[str, Array]:
+        return self._forecaster.issue(now_s, step_s, count)
+
     def observe(self, with_forecast: bool = True) -> Observation:
         """Measure, and forecast: all that can be known now."""
         now_s, world, step_s = self.plant.time_s, self.world, self.site.step_s
@@ -120,7 +127,7 @@ class Simulation:
         def forecast(steps: int, issued_s: int) -> Window:
             signals, late = {}, -((issued_s - now_s) // step_s) * (issued_s < now_s)
             if with_forecast:
-                issue = self._forecaster.issue(now_s - late * step_s, step_s, late + steps)
+                issue = self.issue_forecast(now_s - late * step_s, step_s, late + steps)
                 signals = {name: values[late:] for name, values in issue.items()}
             return Window(now_s, step_s, steps, world.timezone, world.location, signals)
 

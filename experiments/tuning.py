@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 
 from experiments.loop import Log, close_loop
 from experiments.simulation import Simulation
@@ -30,11 +31,13 @@ def tuned_rule(simulation: Simulation) -> TunedRule:
     start, end = (datetime.fromtimestamp(time_s, UTC) for time_s in (past.start_s, past.end_s))
     period = scenario.period.model_copy(update={"start": start, "end": end})
     training = scenario.changed(period=period, mismatch={}, sensors={}, events=())
+    issue_forecast = cache(Simulation(training, past).issue_forecast)  # the same in every trial
     scores_eur: dict[Tuning, float] = {}
 
     def score_eur(tuning: Tuning) -> float:
         if tuning not in scores_eur:
             trial = Simulation(training, past)
+            trial.issue_forecast = issue_forecast  # type: ignore[method-assign]
             close_loop(trial, TunedRule(trial.site, tuning), Log())
             scores_eur[tuning] = trial.score()["score_eur"]
         return scores_eur[tuning]

@@ -11,6 +11,7 @@ from mpc.base import Controller
 from mpc.bidding.bidder import Approach, Bidder
 from mpc.bidding.bids import with_bids
 from mpc.bidding.holding import Trading
+from mpc.hedging import hedged_export_price
 from mpc.models.base import Step, Values
 from mpc.problem import Problem
 from mpc.program import SolveError
@@ -21,17 +22,19 @@ from plant.interface import Bid, Decision, Observation, Site, Status
 from signals.markets import ACTIVATION_MARGIN
 from signals.settings import HOUR_S
 
-PATIENCE = 3
+PATIENCE = 2
 OLD_PLAN_MAX_S = 3 * HOUR_S
 """An older plan has drifted too far from the plant: the rule is safer."""
-BIDDING_GAP = 5e-3
+BIDDING_GAP = 2e-3
 """Bids on forecast prices gain nothing from being closer to their optimum."""
 
 
 class Mpc(Controller):
-    def __init__(self, site: Site, time_limit_s: float = 30.0, patience: int = PATIENCE) -> None:
+    def __init__(
+        self, site: Site, time_limit_s: float = 30.0, patience: int = PATIENCE, hedged: bool = False
+    ) -> None:
         super().__init__(site)
-        self._model = SiteModel(site)
+        self._model, self._hedged = SiteModel(site), hedged
         self._time_limit_s, self._patience = time_limit_s, patience
         self._compiled: dict[Trading, tuple[Problem, Solver]] = {}
         standing = site.reserves and any(any(kw.values()) for kw in site.reserves.sold_kw.values())
@@ -130,7 +133,10 @@ class Mpc(Controller):
         return bids, failure
 
     def _values(self, observation: Observation, problem: Problem) -> Values:
-        return self._model.values(observation, problem)
+        values = self._model.values(observation, problem)
+        if self._hedged:
+            values["price.export_eur_per_kwh"] = hedged_export_price(self.site, observation)
+        return values
 
     def _observe(self, observation: Observation) -> None:
         for name, values in observation.forecast.signals.items():

@@ -28,7 +28,7 @@ from signals.series import Array
 from signals.settings import DAY_S
 
 DETAIL_S = 2 * DAY_S
-PATIENCE = 8
+PATIENCE = 4
 BIDDING_GAP = 1e-3
 
 

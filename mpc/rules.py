@@ -42,7 +42,21 @@ class Rule(Controller):
             self._drawn_kw = list(saved["drawn_kw"])
 
     def setpoints(self, observation: Observation) -> dict[str, float]:
-        return self.thermostats(observation) | self.relay(observation)
+        return self.thermostats(observation) | self.restoring(observation) | self.relay(observation)
+
+    def restoring(self, observation: Observation) -> dict[str, float]:
+        """Under rules with no energy management, it steers a battery in FCR-N back to half full."""
+        setpoints, rules = {}, self.site.market.products["fcr_n"]
+        for (name, _), sold_kw in observation.sold_kw.items() if not rules.restoring_power else ():
+            spec, soe_kwh = (
+                self.site.components[name],
+                observation.measurements.get(f"{name}.soe_kwh"),
+            )
+            if isinstance(spec, BatterySpec) and sold_kw[0] and soe_kwh is not None:
+                spare_kw = spec.power_kw - rules.power * float(sold_kw[0])
+                lacking_kwh = (spec.soc_min + spec.soc_max) / 2 * spec.capacity_kwh - soe_kwh
+                setpoints[f"{name}.power_kw"] = min(max(lacking_kwh, -spare_kw), spare_kw)  # in 1 h
+        return setpoints
 
     def remember(self, observation: Observation) -> None:
         if not self.site.takes_position:

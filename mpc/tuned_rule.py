@@ -81,7 +81,7 @@ class TunedRule(Rule):
                 setpoints |= self._heat_pump(name, spec, observation, cheap)
             elif isinstance(spec, BatterySpec) and tuning.battery_margin is not None:
                 setpoints |= self._battery(name, spec, observation, cheap_price, dear_price)
-        return setpoints | self.relay(observation)
+        return setpoints | self.restoring(observation) | self.relay(observation)
 
     def reserve_worth(self, gate: Gate) -> Mapping[ProductName, float]:
         """Its fixed bid is chosen anew each day, on the mean of the forecast prices."""

@@ -9,7 +9,7 @@ from mpc.bidding.milp import Lots, Milp
 from plant.interface import Bid, Gate, Site
 from plant.specs.battery import BatterySpec
 from plant.specs.reserve import bidders
-from signals.markets import WAYS, Holding, ProductName
+from signals.markets import PRODUCTS, WAYS, Holding, ProductName
 
 
 def fixed_bids(
@@ -32,7 +32,8 @@ def fixed_bids(
     for name, spec in batteries.items():
         standing_kw = site.reserves.sold_kw.get(name, {})
         for way in WAYS:
-            terms = [(market.held_kw({p: 1}, way), kw[name, p]) for p in products]
+            # Today's power, whatever the rules: it needs some to restore the store.
+            terms = [(PRODUCTS[p].held(way), kw[name, p]) for p in products]
             milp.rows(terms, high=spec.power_kw - market.held_kw(standing_kw, way))
         capacity_kwh = gate.outlook.measurements.get(f"{name}.capacity_kwh", spec.capacity_kwh)
         low_kwh, high_kwh = spec.band_kwh(standing_kw, market, capacity_kwh)

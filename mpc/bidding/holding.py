@@ -122,7 +122,7 @@ def traded_values(site: Site, observation: Observation) -> Values:
         values["reserves.imbalance_eur_per_kwh"] = np.append(
             np.full(taken, IMBALANCE_EUR_PER_KWH), rest
         )
-    values["reserves.margin"] = 0.0
+    values["reserves.margin"] = values["reserves.cautious"] = 0.0
     return values | _trade_hours(observation, observation.sold_kw)
 
 
@@ -133,6 +133,7 @@ def offer_values(site: Site, outlook: Observation, start_s: int, margin: float) 
     values: Values = {
         "reserves.within_hour": (forecast.times_s % HOUR_S > 0).astype(float),
         "reserves.margin": margin * is_open,
+        "reserves.cautious": (margin > 0) * is_open,
     }
     possible_kw = dict(outlook.sold_kw)
     for name, product in open_holdings(site):

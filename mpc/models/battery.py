@@ -14,7 +14,7 @@ from plant.interface import Observation
 from plant.specs.ageing import calendar_lines, root_days
 from plant.specs.base import Expr
 from plant.specs.battery import BatterySpec
-from signals.markets import WAYS
+from signals.markets import PRODUCTS, WAYS
 
 OUT_OF_BAND_EUR_PER_KWH_H = 1.0
 """Well above any price spread, so that it returns to its energy band at once."""
@@ -182,6 +182,11 @@ class BatteryModel(Model[BatterySpec], Holder):
         spec, market, held_kw = self.spec, self.site.market, self.held_kw(problem)
         charge_kw, discharge_kw = (
             problem.variables[self.key(name)].symbol for name in ("charge_kw", "discharge_kw")
+        )
+        # Where the rules leave no power for restoring the store, a cautious bid leaves today's.
+        lacking = PRODUCTS["fcr_n"].power - market.products["fcr_n"].power
+        most_kw = most_kw - problem.parameter("reserves.cautious") * lacking * held_kw.get(
+            "fcr_n", 0
         )
         problem.at_most(market.held_kw(held_kw, "up") + discharge_kw - charge_kw, most_kw)
         problem.at_most(market.held_kw(held_kw, "down") + charge_kw - discharge_kw, most_kw)

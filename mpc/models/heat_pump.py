@@ -21,6 +21,8 @@ from signals.markets import WAYS, Way
 HOTTEST_SINK_C = 100.0
 LASTING_H = 0.5
 """The tank and the backup must be able to take up full activation for this long."""
+CAUTION_H = 4.0
+"""A cautious bid allows this much longer, for errors in the forecast of the demand."""
 _BACKUPS = (BoilerSpec, DistrictHeatSpec)
 
 
@@ -31,6 +33,10 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
         super().__init__(name, spec, site)
         self._switch = OnOff(self, spec.min_on, spec.min_off)
         self._bus = charging_bus(spec.charges) if spec.charges else "heat"
+        # A stratified tank's usable heat is only estimated, so it may run out when planned not to.
+        self._layered = getattr(site.components.get(spec.charges or ""), "layers", 1) > 1
+        specs = site.components.values()
+        self._backup_kw = sum(s.heat_max_kw for s in specs if isinstance(s, _BACKUPS))
         self._lowest_sink_c = spec.lowest_sink_c(site.components)
 
     def build(self, problem: Problem) -> None:
@@ -63,9 +69,9 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
         less_kw, more_kw = (self.activated_kw(problem, way) * heat_per_kw for way in WAYS)
         problem.give(self._bus, more_kw - less_kw)
         lasting_h = LASTING_H * (1 + problem.parameter("reserves.margin"))
+        lasting_h += CAUTION_H * problem.parameter("reserves.cautious")
         stored_kwh, room_kwh = self._tank_kwh(problem)
-        backups = (s for s in self.site.components.values() if isinstance(s, _BACKUPS))
-        spare_kw = sum(s.heat_max_kw for s in backups) - problem.totals.get("backup_heat_kw", 0)
+        spare_kw = self._backup_kw - problem.totals.get("backup_heat_kw", 0)
         problem.at_most((up_kw - spare_kw) * lasting_h, stored_kwh)
         problem.at_most(down_kw * lasting_h, room_kwh)
 
@@ -112,7 +118,10 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
         runs = heat_kw > NEGLIGIBLE_KW
         # Where the plan leaves all the demand to it, it also takes the forecast's error.
         alone = step.get("total.backup_heat_kw") < NEGLIGIBLE_KW
-        covers = alone and (runs or not step.get("total.backup_count"))
+        backed = (
+            step.get("total.backup_count") and step.get("total.fixed_heat_kw") <= self._backup_kw
+        )
+        covers = alone and (runs or self._layered or not backed)
         setpoints = {"heat_kw": heat_kw if runs else 0.0, "cover_demand": float(covers)}
         if step.limited(self.name):
             own_limit_kw = step.get(f"limit.{self.name}.limit_kw", np.inf)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import highspy
 import numpy as np
 
 from mpc.bidding.holding import Holder, offer_key, offer_values, open_holdings
@@ -40,6 +41,7 @@ LINEARISATIONS = (
 )
 NEGLIGIBLE_SHARE = 1e-5
 """A size below this share of the largest is none."""
+_OPTIONS = {"output_flag": False, "threads": 1}
 
 
 @dataclass(frozen=True)
@@ -136,28 +138,37 @@ def _limit_outputs(problem: Problem, model: SiteModel, largest: Mapping[str, flo
 
 
 def _solve(problem: Problem, values: Values) -> tuple[dict[str, Array], float]:
-    from scipy.optimize import linprog
-    from scipy.sparse import csc_array
-
     program = Program(problem)
     p = program.pack(values)
     low, high, _ = (limit.copy() for limit in program.bounds(p))
     offset, gradient, row_offsets, entries = program.linearise(np.clip(0.0, low, high), p)
-    shape = len(row_offsets), program.size
-    rows = csc_array((entries, program.row_indices, program.column_starts), shape).tocsr()
-    equal = program.row_low == 0
-    found = linprog(
+    highs = highspy.Highs()
+    for option, value in _OPTIONS.items():
+        highs.setOptionValue(option, value)
+    highs.passModel(
+        program.size,
+        len(row_offsets),
+        len(entries),
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        offset[0],
         gradient,
-        rows[~equal],
-        -row_offsets[~equal],
-        rows[equal],
-        -row_offsets[equal],
-        np.column_stack((low, high)),
-        method="highs",
+        low,
+        high,
+        program.row_low - row_offsets,
+        -row_offsets,
+        program.column_starts[:-1],
+        program.row_indices,
+        entries,
+        np.zeros(program.size, dtype=np.int32),
     )
-    if not found.success or found.x is None or found.fun is None:
-        raise SolveError(found.message)
-    return program.unpack(found.x, p), float(found.fun + offset[0])
+    highs.writeModel(f"/tmp/res/lp{program.size}.mps")
+    raise SolveError("x")
+    highs.run()
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise SolveError(f"HiGHS stopped: {highs.modelStatusToString(status)}")
+    x = np.array(highs.getSolution().col_value)
+    return program.unpack(x, p), highs.getInfo().objective_function_value
 
 
 def _design(

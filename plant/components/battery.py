@@ -2,14 +2,16 @@
 
 import casadi as ca
 
-from plant.components.base import MINUTE_H, Component, Minute, clip
+from plant.components.base import MINUTE_H, Component, Minute, clip, served_share
 from plant.components.energy_management import EnergyManagement
 from plant.components.reserve import available_share, called_kw, record_delivery
 from plant.specs.ageing import calendar_rate, cycle_rate, root_days
 from plant.specs.base import Expr
 from plant.specs.battery import BatterySpec
 from plant.specs.grid import UNLIMITED_KW
-from signals.markets import Market, Way
+from signals.markets import WAYS, Market, Way
+
+ROUNDING = 1e-6
 
 
 class Battery(Component[BatterySpec]):
@@ -42,10 +44,6 @@ class Battery(Component[BatterySpec]):
         def possible(power_kw: Expr) -> Expr:
             return clip(clip(power_kw, exporting_kw, importing_kw), self.lowest_kw, self.highest_kw)
 
-        def with_headroom(power_kw: Expr) -> Expr:
-            lowest_kw = market.held_kw(self.sold_kw, "up") - spec.power_kw
-            return clip(power_kw, lowest_kw, spec.power_kw - market.held_kw(self.sold_kw, "down"))
-
         if not self.sold_kw:
             self.power_kw = possible(self.asked_kw)
             bus.net_kw += self.power_kw
@@ -54,15 +52,19 @@ class Battery(Component[BatterySpec]):
             "up": self.soe.symbol - spec.soc_min * self.capacity_kwh,
             "down": spec.soc_max * self.capacity_kwh - self.soe.symbol,
         }
-        management = EnergyManagement(self, market, left_kwh, with_headroom(set_kw))
+        management = EnergyManagement(self, market, left_kwh, set_kw)
         called = called_kw(self)
-        wanted_kw = with_headroom(self.asked_kw) + management.shift_kw
+        wanted_kw = self.asked_kw + management.shift_kw
         baseline_kw = possible(wanted_kw)
         self.power_kw = possible(baseline_kw - management.response_kw(sum(called.values())))
         bus.net_kw += baseline_kw
         bus.activation_kw += baseline_kw - self.power_kw
         rooms_kw = baseline_kw - possible(-UNLIMITED_KW), possible(UNLIMITED_KW) - baseline_kw
-        available = available_share(self, market, *rooms_kw) * (1 - management.alert)
+        available = available_share(self, market, *rooms_kw)
+        for way, sign in zip(WAYS, (1, -1), strict=True):  # the rules ask more of the inverter
+            free_kw = spec.power_kw + sign * self.asked_kw + ROUNDING * spec.power_kw
+            available = ca.fmin(available, served_share(free_kw, market.held_kw(self.sold_kw, way)))
+        available *= 1 - management.alert
         record_delivery(self, minute, called, baseline_kw - self.power_kw, available)
 
     def advance(self, minute: Minute) -> None:
@@ -125,7 +127,8 @@ class Battery(Component[BatterySpec]):
             lowest.otherwise(-slack_kw) - site_kw,
             highest.otherwise(slack_kw) - site_kw,
         )
-        # Bending stays out of the energy that sold reserve needs; an explicit set-point need not.
+        # Bending stays out of the power and energy that sold reserve needs. An explicit set-point
+        # need not: it is obeyed, and the reserve then fails.
         band_min_kwh, band_max_kwh = spec.band_kwh(self.sold_kw, market, self.capacity_kwh)
         floor_kw, ceiling_kw = (
             self._power_to_reach_kw(soc * self.capacity_kwh) for soc in (spec.soc_min, spec.soc_max)
@@ -133,6 +136,11 @@ class Battery(Component[BatterySpec]):
         if self.sold_kw:  # bringing it back into the band is for the energy management
             floor_kw = ca.fmax(floor_kw, ca.fmin(self._power_to_reach_kw(band_min_kwh), 0))
             ceiling_kw = ca.fmin(ceiling_kw, ca.fmax(self._power_to_reach_kw(band_max_kwh), 0))
+            lowest_kw = market.held_kw(self.sold_kw, "up") - spec.power_kw
+            highest_kw = spec.power_kw - market.held_kw(self.sold_kw, "down")
+            floor_kw, ceiling_kw = (
+                clip(kw, lowest_kw, highest_kw) for kw in (floor_kw, ceiling_kw)
+            )
         floor_kw = ca.fmin(floor_kw, base.otherwise(floor_kw))
         ceiling_kw = ca.fmax(ceiling_kw, base.otherwise(ceiling_kw))
         set_kw = base.otherwise(0)

@@ -120,8 +120,13 @@ class HeatPump(Component[HeatPumpSpec]):
         needed_kw = ca.fmax(shortfall_kw - backup_kw, 0)
         # It cannot start and stop with the frequency, so it runs while it holds reserve.
         least_kw = max(spec.min_load, IDLE_LOAD) * spec.heat_max_kw
-        held_kw = clip(wanted_kw, least_kw + up_kw, spec.heat_max_kw - down_kw)
-        held_kw = ca.fmax(held_kw, ca.fmin(needed_kw, wanted_kw))
+        low_kw, high_kw = least_kw + up_kw, spec.heat_max_kw - down_kw
+        # An explicit set-point is obeyed, and the reserve then fails.
+        idles = not spec.min_load and spec.part_load_coefficient == 1
+        set_kw = ca.fmax(self.asked.value, idles * least_kw)
+        low_kw = ca.if_else(self.asked.given, set_kw, low_kw)
+        high_kw = ca.fmax(high_kw, self.asked.given * set_kw)
+        held_kw = ca.fmax(clip(wanted_kw, low_kw, high_kw), ca.fmin(needed_kw, wanted_kw))
         wanted_kw = ca.if_else(up_kw + down_kw > 0, held_kw, wanted_kw)
         baseline_kw = self._protected(wanted_kw, room_kw, worst_cop, minute)
         lowest_kw = ca.fmin(ca.fmax(least_kw, needed_kw), baseline_kw)

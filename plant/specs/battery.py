@@ -8,7 +8,7 @@ from pydantic import model_validator
 from plant.specs import ageing as laws
 from plant.specs.base import Carrier, ComponentSpec, Expr
 from plant.specs.reserve import ReserveHolder
-from signals.markets import WAYS, Market, ProductName, Way, market_of
+from signals.markets import WAYS, Market, ProductName, Way
 from signals.series import Array
 from signals.settings import HOUR_S, Efficiency, NonNegative, Positive, Ratio
 from signals.window import Window
@@ -133,9 +133,6 @@ class BatterySpec(ComponentSpec, ReserveHolder):
         if needed_kw > self.power_kw + 1e-9:
             raise ValueError(f"the rules need power_kw of {needed_kw:g} for it. Sell less.")
         super().check_standing(sold_kw, market)
-
-    def check_sold(self, sold_kw: Mapping[ProductName, float]) -> None:
-        self.check_standing(sold_kw, market_of(None))
 
     def takes(self) -> set[Carrier]:
         return {"electricity"}
