@@ -69,7 +69,11 @@ class SizedTank(Model[TankSpec]):
         start_kwh = shifted(held_kwh[-1], held_kwh)
         warmth_m3_k = volume_m3 * (empty_c - spec.ambient_c) + start_kwh / WATER_KWH_PER_M3_K
         loss_kw = spec.loss_w_per_k / 1000 / spec.volume_m3 * warmth_m3_k
-        problem.equal(held_kwh, start_kwh + (charge_kw - discharge_kw - loss_kw) * problem.step_h)
+        # A trial design may have nothing to keep it warm with.
+        cooling_kw = self.variable(problem, "cooling_kw", 0, ca.inf)
+        problem.pay(2 * max(self.site.scoring.unserved_eur_per_kwh, 1.0) * cooling_kw)
+        net_kw = charge_kw - discharge_kw - loss_kw + cooling_kw
+        problem.equal(held_kwh, start_kwh + net_kw * problem.step_h)
 
 
 class SizedPv(Model[PvSpec]):

@@ -8,15 +8,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import highspy
 import numpy as np
 
 from mpc.bidding.holding import Holder, offer_key, offer_values, open_holdings
 from mpc.models.base import Model, Values
 from mpc.models.heat_pump import HeatPumpModel
 from mpc.problem import Problem
-from mpc.program import Program, SolveError
+from mpc.program import Program
 from mpc.site_model import SiteModel
+from mpc.sizing.cuts import solve_by_cuts
 from mpc.sizing.models import SizedBattery, SizedPv, SizedTank, size_of
 from mpc.sizing.settings import GRID, Sizing, size_key
 from plant.interface import Observation, Site
@@ -35,13 +35,12 @@ LINEARISATIONS = (
     "A tank is one store of heat, kept at a useful temperature, whose loss grows with its volume.",
     "A battery's power grows with its capacity, which does not fade. It may charge and discharge "
     "within one hour. Its ageing is priced at linear rates.",
-    "Costs are proportional to size. A fixed yearly fee is added afterwards.",
+    "Costs are proportional to size. What has a fixed yearly fee is also tried without, in turn.",
     "Reserve is bid on known prices with typical activation, with no least bid or step, and is "
     "always delivered.",
 )
 NEGLIGIBLE_SHARE = 1e-5
 """A size below this share of the largest is none."""
-_OPTIONS = {"output_flag": False, "threads": 1}
 
 
 @dataclass(frozen=True)
@@ -90,7 +89,13 @@ def best_design(site: Site, sizing: Sizing, period: Observation, years: float) -
         values[f"{name}.size.eur_per_unit"] = (
             years * cost.eur_per_unit_year(sizing.interest) if cost else 0.0
         )
-    return _design(*_solve(problem, values), problem, values, largest, model.site)
+    program = Program(problem)
+    p = program.pack(values)
+    columns = np.array([program.variables[f"{name}.size"].start for name in largest], np.int32)
+    fees_eur = np.array([years * cost.fee_eur_per_year for cost in sizing.costs.values()])
+    start = np.array([present[name] for name in largest])
+    x, cost_eur = solve_by_cuts(program, p, columns, start, fees_eur)
+    return _design(program.unpack(x, p), cost_eur, problem, values, largest, model.site)
 
 
 def _sized_model(site: Site, largest: Mapping[str, float]) -> SiteModel:
@@ -135,40 +140,6 @@ def _limit_outputs(problem: Problem, model: SiteModel, largest: Mapping[str, flo
         down_kw = sum(market.full_kw(holder.held_kw(problem), "down") for holder in holders)
         drawn_kw = flows["grid.import_kw"] - flows["grid.export_kw"] + down_kw
         problem.at_most(drawn_kw, size_of(problem, GRID))
-
-
-def _solve(problem: Problem, values: Values) -> tuple[dict[str, Array], float]:
-    program = Program(problem)
-    p = program.pack(values)
-    low, high, _ = (limit.copy() for limit in program.bounds(p))
-    offset, gradient, row_offsets, entries = program.linearise(np.clip(0.0, low, high), p)
-    highs = highspy.Highs()
-    for option, value in _OPTIONS.items():
-        highs.setOptionValue(option, value)
-    highs.passModel(
-        program.size,
-        len(row_offsets),
-        len(entries),
-        int(highspy.MatrixFormat.kColwise),
-        int(highspy.ObjSense.kMinimize),
-        offset[0],
-        gradient,
-        low,
-        high,
-        program.row_low - row_offsets,
-        -row_offsets,
-        program.column_starts[:-1],
-        program.row_indices,
-        entries,
-        np.zeros(program.size, dtype=np.int32),
-    )
-    highs.writeModel(f"/tmp/res/lp{program.size}.mps")
-    raise SolveError("x")
-    highs.run()
-    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-        raise SolveError(f"HiGHS stopped: {highs.modelStatusToString(status)}")
-    x = np.array(highs.getSolution().col_value)
-    return program.unpack(x, p), highs.getInfo().objective_function_value
 
 
 def _design(

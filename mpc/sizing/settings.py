@@ -27,7 +27,7 @@ class SizeCost(Settings):
     fee_eur_per_unit_year: NonNegative = 0.0
     """A yearly contract fee or upkeep that grows with the size."""
     fee_eur_per_year: NonNegative = 0.0
-    """A yearly fee for having it at all. It is added to the result, and does not steer the size."""
+    """A yearly fee for having it at all."""
     min: NonNegative = 0.0
     """The least size."""
     max: Positive | None = None

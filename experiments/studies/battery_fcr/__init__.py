@@ -103,7 +103,10 @@ def _milp_figures(years: Years) -> Iterator[Figure]:
             yield Figure(name, "kEUR", theirs, year.ageing_eur / 1000, reason)
     for i, case in cases:
         change = 100 * (years[case, True].ageing_eur / years[case, False].ageing_eur - 1)
-        reason = "The age; and we price the convex hull of the calendar law, but score the law."
+        reason = (
+            "We price the calendar law's convex hull, which is flatter below half full than the "
+            "paper's lines. Unpriced, ties in the state of charge are also settled by the solver."
+        )
         name = f"Change in ageing from pricing it, {case}"
         yield Figure(name, "%", paper.AGEING_CHANGE_PERCENT[i], change, reason)
     for i, case in cases:

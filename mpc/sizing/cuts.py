@@ -1,0 +1,120 @@
+"""Solves the sizing LP by Benders decomposition within a trust region.
+
+A size appears in every hour's rows, which makes the simplex method slow on a year. With the sizes
+fixed, the rest solves fast from the last basis, and its reduced costs give a cut.
+"""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.bidding.milp import Milp
+from mpc.program import Program, SolveError
+from signals.series import Array
+
+GAP = 2e-5
+"""It stops when no design can cost this share less than the best found."""
+MAX_CUTS = 400
+_OPTIONS = {"output_flag": False, "threads": 1, "simplex_dual_edge_weight_strategy": 1}
+
+
+def solve_by_cuts(
+    program: Program, p: Array, columns: NDArray[np.int32], start: Array, fees_eur: Array
+) -> tuple[Array, float]:
+    """The optimum, and its cost without fees.
+
+    `columns` are the sizes, and `start` a first guess above zero. A size above zero costs its
+    entry in `fees_eur`: each such one is tried without, the dearest first.
+    """
+    low, high, _ = (limit.copy() for limit in program.bounds(p))
+    search = _Search(_operation(program, p, low, high), columns, start)
+    least, most = low[columns] / start, high[columns] / start
+    best = search.best_within(least, most, np.ones(len(start)))
+    for index in np.argsort(-fees_eur):
+        if fees_eur[index] and best.sizes[index] and not least[index]:
+            without = most * (np.arange(len(most)) != index)
+            other = search.best_within(least, without, best.sizes)
+            if other.cost_eur + fees_eur @ (other.sizes > 0) < best.cost_eur + fees_eur @ (
+                best.sizes > 0
+            ):
+                best, most = other, without
+    return best.x, best.cost_eur
+
+
+@dataclass(frozen=True)
+class _Trial:
+    sizes: Array
+    """In multiples of the first guess."""
+    x: Array
+    cost_eur: float
+
+
+class _Search:
+    def __init__(self, operation: highspy.Highs, columns: NDArray[np.int32], start: Array) -> None:
+        self._operation, self._columns, self._start = operation, columns, start
+        self._cuts: list[tuple[float, Array]] = []
+
+    def best_within(self, least: Array, most: Array, guess: Array) -> _Trial:
+        best, radius = self._try(np.clip(guess, least, most)), 0.2
+        for _ in range(MAX_CUTS):
+            # A design that breaks even is judged against what a size changes.
+            scale_eur = max(abs(best.cost_eur), float(np.abs(self._cuts[0][1]).min()), 1.0)
+            if best.cost_eur - _lowest(self._cuts, least, most)[1] <= GAP * scale_eur:
+                return best
+            region = np.maximum(least, best.sizes - radius), np.minimum(most, best.sizes + radius)
+            trial = self._try(_lowest(self._cuts, *region)[0])
+            if trial.cost_eur < best.cost_eur:
+                radius *= 1.5 if np.abs(trial.sizes - best.sizes).max() > 0.99 * radius else 1.0
+                best = trial
+            else:
+                radius = max(0.7 * radius, 0.02)
+        raise SolveError(f"the sizes had not settled after {MAX_CUTS} trials")
+
+    def _try(self, sizes: Array) -> _Trial:
+        operation, fixed = self._operation, sizes * self._start
+        operation.changeColsBounds(len(fixed), self._columns, fixed, fixed)
+        operation.run()
+        if (status := operation.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            raise SolveError(f"HiGHS stopped: {operation.modelStatusToString(status)}")
+        solution, cost_eur = operation.getSolution(), operation.getInfo().objective_function_value
+        slopes = np.array(solution.col_dual)[self._columns] * self._start
+        self._cuts.append((cost_eur - slopes @ sizes, slopes))
+        return _Trial(sizes, np.array(solution.col_value), cost_eur)
+
+
+def _lowest(cuts: list[tuple[float, Array]], low: Array, high: Array) -> tuple[Array, float]:
+    """Where the cuts allow the least cost, within bounds, and that cost."""
+    master, count = Milp(gap=0.0), len(cuts)
+    sizes, cost = master.columns(len(low), low, high), master.columns(1, -np.inf, np.inf, 1)
+    slopes = np.array([slope for _, slope in cuts])
+    terms = [(-slopes[:, i], np.repeat(column, count)) for i, column in enumerate(sizes)]
+    master.rows([(np.ones(count), np.repeat(cost, count)), *terms], low=[c for c, _ in cuts])
+    optimum = master.solve()
+    return optimum.x[sizes], optimum.cost
+
+
+def _operation(program: Program, p: Array, low: Array, high: Array) -> highspy.Highs:
+    offset, gradient, row_offsets, entries = program.linearise(np.clip(0.0, low, high), p)
+    highs = highspy.Highs()
+    for option, value in _OPTIONS.items():
+        highs.setOptionValue(option, value)
+    highs.passModel(
+        program.size,
+        len(row_offsets),
+        len(entries),
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        offset[0],
+        gradient,
+        low,
+        high,
+        program.row_low - row_offsets,
+        -row_offsets,
+        program.column_starts[:-1],
+        program.row_indices,
+        entries,
+        np.zeros(program.size, dtype=np.int32),
+    )
+    return highs
