@@ -20,6 +20,7 @@ COMMANDS = (
     "flexibility",
     "study",
     "sweep",
+    "fleet",
     "serve",
 )
 
