@@ -1,6 +1,7 @@
 """The program linearised at a point, and re-solved by HiGHS's warm dual simplex."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import highspy
@@ -10,15 +11,11 @@ from numpy.typing import NDArray
 from mpc.program import Program, SolveError
 from signals.series import Array
 
-_OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
-    "solver": "simplex",
-    # A warm solve takes a few pivots, so whatever is set up for each costs more than it saves.
-    "presolve": "off",
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
-}
+_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex"}
+# A warm solve takes a few pivots, so whatever is set up for each costs more than it saves. A cold
+# one needs it all: a month of building states is numerically too hard without presolve.
+_WARM = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+_COLD = {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1}
 _INFEASIBLE = (
     highspy.HighsModelStatus.kInfeasible,
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
@@ -41,8 +38,7 @@ class LinearModel:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._set(_OPTIONS | _WARM)
         self._continuous = np.zeros(program.size, dtype=np.int32)
         self._basis: highspy.HighsBasis | None = None
 
@@ -89,10 +85,14 @@ class LinearModel:
         if left_s <= 0:
             raise SolveError("the solve ran out of time")
         highs.setOptionValue("time_limit", highs.getRunTime() + left_s)
-        highs.run()
-        if highs.getModelStatus() not in _SETTLED:  # a warm basis can be near singular
-            highs.clearSolver()
+        if self._basis is not None:
             highs.run()
+        # A warm basis can be near singular.
+        if self._basis is None or highs.getModelStatus() not in _SETTLED:
+            highs.clearSolver()
+            self._set(_COLD)
+            highs.run()
+            self._set(_WARM)
         status = highs.getModelStatus()
         if status in _INFEASIBLE:
             return None
@@ -106,6 +106,10 @@ class LinearModel:
         violation = np.maximum(rows, self._program.row_low - rows).max(initial=0.0)
         cost_eur = objective[0] - row_prices @ errors
         return Point(x, cost_eur, violation, np.array(solution.col_dual), row_prices)
+
+    def _set(self, options: Mapping[str, object]) -> None:
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
 
     def basis(self) -> list[list[int]]:
         if self._basis is None:
