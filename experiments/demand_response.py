@@ -40,6 +40,10 @@ class Offer:
     def all_limits(self) -> tuple[Limit, ...]:
         return tuple(limit for limits in self.limits for limit in limits)
 
+    @property
+    def asked_kwh(self) -> float:
+        return _asked_kwh(self.all_limits)
+
     def shed_kwh(self, power_kw: Signal) -> float:
         return -sum(self._above_baseline_kwh(power_kw, c.start_s, c.end_s) for c in self.calls)
 
@@ -64,8 +68,7 @@ class Offer:
                 "end": iso_utc(call.end_s),
                 "notice_h": (call.start_s - call.announced_s) / HOUR_S,
                 "baseline_kwh": baseline_kwh,
-                "asked_kwh": sum(lim.shed_kw * (lim.end_s - lim.start_s) for lim in limits)
-                / HOUR_S,
+                "asked_kwh": _asked_kwh(limits),
                 "shed_kwh": -self._above_baseline_kwh(power_kw, call.start_s, call.end_s),
                 "breach_kwh": sum(next(breaches_kwh) for _ in limits),
                 "precharge_kwh": self._above_baseline_kwh(power_kw, from_s, call.start_s),
@@ -174,6 +177,10 @@ def demand_response_rows(assessed: Mapping[str, Any]) -> list[list[str]]:
 def specific_cost_eur_per_kwh(extra_cost_eur: float, shed_kwh: float) -> float | None:
     """None where less than 10 Wh was shed: the ratio would be noise."""
     return extra_cost_eur / shed_kwh if shed_kwh >= 0.01 else None
+
+
+def _asked_kwh(limits: Sequence[Limit]) -> float:
+    return sum(limit.shed_kw * (limit.end_s - limit.start_s) for limit in limits) / HOUR_S
 
 
 def _energy_kwh(power_kw: Signal, start_s: int, end_s: int) -> float:

@@ -38,18 +38,20 @@ def run_simulation(
 ) -> Result:
     """Programmes make it two runs, of which the first is the baseline."""
     if simulation.scenario.programmes:
-        return _run_programmes(simulation, choice, after_step)
+        return run_with_baseline(simulation, choice, after_step)[1]
     return _run_once(simulation, choice, after_step)
 
 
-def _run_programmes(
-    simulation: Simulation, choice: ControllerChoice, after_step: Callable[[], None] | None
-) -> Result:
+def run_with_baseline(
+    simulation: Simulation, choice: ControllerChoice, after_step: Callable[[], None] | None = None
+) -> tuple[Result, Result]:
+    """The run without the scenario's programmes, then the run with them."""
     scenario, world = simulation.scenario, simulation.world
     calls = [programme.calls(world, scenario.forecast) for programme in scenario.programmes]
     targets = [programme.target for programme in scenario.programmes]
     reference = expecting_limits(Simulation(scenario, world), targets)
-    baseline = _run_once(reference, choice, after_step).summary
+    without = _run_once(reference, choice, after_step)
+    baseline = without.summary
     offers = [
         Offer.against(programme, called, metered_kw(reference, programme.target))
         for programme, called in zip(scenario.programmes, calls, strict=True)
@@ -72,7 +74,7 @@ def _run_programmes(
         del summary["gap_to_bound_eur"]
         summary["lower_bound_eur"] = None
         summary["lower_bound_note"] = "No bound is proven where payments depend on the baseline."
-    return result
+    return without, result
 
 
 def _run_once(

@@ -21,6 +21,9 @@ MAX_BRANCHES = 3
 """Broken either-or conditions that get both sides tried; the rest go to their larger side."""
 NEAR_STEPS = 3
 """Flips this soon get priority, as there will be few more chances to make them."""
+COMMITTED_PATIENCE = 4
+"""A machine with a start cost gets this many times as many flips. Its runs grow and shrink at
+their ends, so pairs of flips would gain nothing."""
 
 
 @dataclass(frozen=True)
@@ -146,20 +149,23 @@ class Search:
 
     def _improve(self, best: _Trial) -> _Trial:
         seen = {best.patterns.tobytes()}
-        flips, failures = self._flips(best), 0
-        while flips and failures < self._patience:
+        # Committed machines have patience of their own, or the others' flips would use it all up.
+        committed = [switch.start_cost_eur > 0 for switch in self._program.switches]
+        patience = [self._patience, COMMITTED_PATIENCE * self._patience * any(committed)]
+        flips, left = self._flips(best), list(patience)
+        while flips and any(left):
             flip = flips.pop()
-            trial = self._flipped(best, flip, seen)
-            if trial is None:
+            group = int(committed[flip.switch])
+            if not left[group] or (trial := self._flipped(best, flip, seen)) is None:
                 continue
-            if trial.cost_eur >= best.cost_eur:
+            if trial.cost_eur >= best.cost_eur and not group:
                 trial = self._answered(trial, flip, best, seen) or trial
             if trial.cost_eur < best.cost_eur - 1e-7:
                 best, flips = trial, self._flips(trial)
-                failures = max(failures - 1, 0)
+                left[group] = min(left[group] + 1, patience[group])
             else:
                 self._refusals[self._on[flip.switch, flip.start]] += 1
-                failures += 1
+                left[group] -= 1
         return best
 
     def _answered(

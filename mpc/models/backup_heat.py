@@ -27,7 +27,9 @@ class BackupModel(Model[Backup]):
         fills_up = (
             step["total.backup_count"] == 1 and step.get("total.spare_heat_kwh") < NEGLIGIBLE_KW
         )
-        return {"heat_kw": 0.0 if fills_up else step[self.key("heat_kw")]}
+        # Nor does it need one for the minutes in which a CHP is starting.
+        ahead_kw = max(step[self.key("heat_kw")] - step.get("total.bridging_heat_kw"), 0.0)
+        return {"heat_kw": 0.0 if fills_up else ahead_kw}
 
 
 class BoilerModel(BackupModel[BoilerSpec]):

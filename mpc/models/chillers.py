@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from mpc.models.base import NEGLIGIBLE_KW, Model, Step, Values, by_step
@@ -14,13 +15,19 @@ from plant.specs.heat_pump import HeatPumpSpec
 
 
 def compressor_kw(
-    model: Model[Any], problem: Problem, spec: HeatPumpSpec, carrier: str, available: Expr = 1
+    model: Model[Any], problem: Problem, spec: HeatPumpSpec, carrier: str, available: Expr = None
 ) -> tuple[Expr, Expr]:
-    """Adds the output `<carrier>_kw` on the curves of `spec`. Returns its power, and the most."""
+    """Adds the output `<carrier>_kw` on the curves of `spec`. Returns its power, and the most.
+
+    It gets the switch `<carrier>_on` if running has a fixed cost, or if `available` is given.
+    """
     cop = model.parameter(problem, f"{carrier}_cop")
-    output_kw = model.variable(problem, f"{carrier}_kw", 0, spec.heat_max_kw * available)
+    # The tighter this bound, the more a relaxed switch tells of a whole one.
+    most_kw = ca.fmin(spec.heat_max_kw, problem.totals[f"{carrier}_demand_max_kw"])
+    most_kw *= 1 if available is None else available
+    output_kw = model.variable(problem, f"{carrier}_kw", 0, most_kw)
     on: Expr = 0
-    if spec.part_load_coefficient < 1:
+    if spec.part_load_coefficient < 1 or available is not None:
         on = free_switch(model, problem, f"{carrier}_on", f"{carrier}_kw", spec.heat_max_kw)
     problem.give(carrier, output_kw)
     problem.totals[f"compressor_{carrier}_kw"] += output_kw

@@ -42,24 +42,9 @@ class ChpModel(Model[ChpSpec]):
         problem.outputs[self.key("delivering_share")] = share
         if spec.dump_heat:
             return
-        tank = self.site.components.get(spec.charges or "")
-        if isinstance(tank, TankSpec):
-            mean_c = problem.variables[f"{spec.charges}.mean_c"]
-            headroom_k = spec.heat_min_kw * HEADROOM_H / tank.capacity_kwh_per_k
-            # No more than it can lose: the tank's state is bounded from below too.
-            headroom_k = min(headroom_k, (tank.max_c - tank.supply_min_c) / 4)
-            problem.at_most(mean_c.symbol + headroom_k * on, mean_c.high)
-            return
-        # A minimum run may meet too little demand; the plant then cuts out.
-        held = self.parameter(problem, "must_run")
-        spill_kw = self.variable(problem, "spill_kw", 0, held * spec.heat_max_kw)
-        problem.take("heat", spill_kw)
-        problem.pay(SPILL_EUR_PER_KWH * spill_kw)
+        self._keep_room(problem, on)
         if partial is not None:
-            # The demand must take the heat as it flows, which is above its mean over the step.
-            taken_kw = problem.totals["heat_demand_max_kw"] - problem.totals["heat_unused_kw"]
-            part = 1 - self._delay_steps % 1
-            problem.at_most(heat_kw / part, taken_kw + spec.heat_max_kw / part * (1 - partial))
+            self._bridge_delay(problem, heat_kw, partial)
 
     def relax(self, problem: Problem) -> bool:
         """It may run for any share of a step, and starts at once and for free."""
@@ -97,6 +82,35 @@ class ChpModel(Model[ChpSpec]):
             earlier = shifted(0, earlier) if lag else earlier
             share -= min(self._delay_steps - lag, 1) * earlier
         return share, earlier if self._delay_steps % 1 else None
+
+    def _keep_room(self, problem: Problem, on: Expr) -> None:
+        spec, tank = self.spec, self.site.components.get(self.spec.charges or "")
+        if isinstance(tank, TankSpec):
+            mean_c = problem.variables[f"{spec.charges}.mean_c"]
+            headroom_k = spec.heat_min_kw * HEADROOM_H / tank.capacity_kwh_per_k
+            headroom_k = min(headroom_k, (tank.max_c - tank.supply_min_c) / 4)
+            problem.at_most(mean_c.symbol + headroom_k * on, mean_c.high)
+            return
+        # A minimum run may meet too little demand; the plant then cuts out.
+        held = self.parameter(problem, "must_run")
+        spill_kw = self.variable(problem, "spill_kw", 0, held * spec.heat_max_kw)
+        problem.take("heat", spill_kw)
+        problem.pay(SPILL_EUR_PER_KWH * spill_kw)
+
+    def _bridge_delay(self, problem: Problem, heat_kw: Expr, partial: Expr) -> None:
+        """Heat that comes late in a step cannot meet the demand of its beginning."""
+        spec, tank = self.spec, self.site.components.get(self.spec.charges or "")
+        taken_kw = problem.totals["heat_demand_max_kw"] - problem.totals["heat_unused_kw"]
+        waiting = self._delay_steps % 1
+        kept_kw, slack_kw = 0.0, spec.heat_max_kw
+        if isinstance(tank, TankSpec):
+            mean_c = problem.variables[f"{spec.charges}.mean_c"]
+            floor_c = problem.parameter(f"{spec.charges}.floor_c")
+            kw_per_k = tank.capacity_kwh_per_k / problem.step_h
+            kept_kw = kw_per_k * (mean_c.symbol - floor_c)
+            slack_kw += kw_per_k * (floor_c - mean_c.low)
+            problem.totals["bridging_heat_kw"] += waiting * partial * taken_kw
+        problem.at_most(heat_kw - (1 - waiting) * taken_kw, kept_kw + slack_kw * (1 - partial))
 
     def _within_loads(self, problem: Problem, output_kw: Expr, share: Expr) -> None:
         problem.at_most(output_kw, self.spec.output_max_kw * share)

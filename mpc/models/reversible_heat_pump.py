@@ -25,7 +25,9 @@ class ReversibleHeatPumpModel(Model[ReversibleHeatPumpSpec]):
         cooling_kw, cooling_max_kw = compressor_kw(
             self, problem, spec.cooling.compressor, "cooling"
         )
-        problem.exclusive(self.key("heat_kw"), self.key("cooling_kw"))
+        # Heating overrules the other switch, so that the search can flip either by itself.
+        cooling, heats = (problem.variables[self.key(name)] for name in ("cooling_kw", "heat_on"))
+        problem.at_most(cooling.symbol, cooling.high * (1 - heats.symbol))
         power_kw = heating_kw + cooling_kw
         problem.draw_power(self.name, power_kw, ca.fmax(heating_max_kw, cooling_max_kw))
         problem.outputs[self.key("power_kw")] = power_kw

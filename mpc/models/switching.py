@@ -72,7 +72,7 @@ class OnOff:
 
 def free_switch(model: Model[Any], problem: Problem, name: str, load: str, full: float) -> Expr:
     """A switch for the variable `load`, with no run times and no start cost."""
-    on = model.variable(problem, name, 0, 1)
-    problem.at_most(problem.variables[model.key(load)].symbol, full * on)
+    on, output = model.variable(problem, name, 0, 1), problem.variables[model.key(load)]
+    problem.at_most(output.symbol, output.high * on)
     problem.switches.append(Switch(model.key(name), model.key(load), full, 0, 0, 0.0, ca.SX(0)))
     return on

@@ -1,0 +1,134 @@
+"""`flexloop flexibility`."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from experiments.cli.common import (
+    OutOption,
+    ScenarioArgument,
+    SetOption,
+    WorkersOption,
+    load,
+    naming,
+    print_table,
+    progress_bar,
+    warn,
+)
+from experiments.headlines import synthetic_label
+from experiments.output import check_writable, default_folder
+from signals.errors import InputError
+
+MAX_DEPTHS = 20
+MAX_FEES = 3
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def flexibility(
+    scenario: ScenarioArgument,
+    controller: Annotated[
+        str, _option("NAME", "mpc, rule, tuned-rule, oracle or file.py:Class.")
+    ] = "mpc",
+    depths: Annotated[
+        str | None, _option("SHARES", "The cuts to map, from 0 to 1. Default: 0.25,0.5,0.75,1.")
+    ] = None,
+    component: Annotated[
+        str | None, _option("NAME", "What the maps' events limit. Default: the site's import.")
+    ] = None,
+    notice: Annotated[
+        str | None, _option("DURATION", "For the maps' events, such as 1h or 0h. Default: 24h.")
+    ] = None,
+    maps: Annotated[bool, typer.Option(help="Make the season maps.")] = True,
+    at: Annotated[
+        str | None,
+        _option("TIME", "The interval's start on the local clock. Default: the busiest event's."),
+    ] = None,
+    duration: Annotated[str, _option("LENGTH", "The interval's length.")] = "1h",
+    order: Annotated[
+        str | None, _option("NAMES", "Components to use up one by one. Default: the cheapest mix.")
+    ] = None,
+    availability_fees: Annotated[
+        str | None, _option("FEES", "Up to three to draw maps for, in EUR per MW and hour.")
+    ] = None,
+    settings: SetOption = None,
+    out: OutOption = None,
+    workers: WorkersOption = None,
+) -> None:
+    """Map how much a site can shed, when, and at what price."""
+    loaded = load(scenario, settings)
+
+    from experiments.cases import Case
+    from experiments.controllers import controller_name
+    from experiments.executor import Executor
+    from experiments.flexibility import report
+    from experiments.flexibility.analysis import Question, analyse
+    from experiments.flexibility.season import DEPTHS, work_count
+    from experiments.simulation import Simulation
+    from signals.moments import Moment
+    from signals.settings import Duration
+
+    if not maps and (depths or component or notice):
+        raise InputError("--depths, --component and --notice act only on the maps. Remove them.")
+    shares = _numbers("--depths", depths, lambda x: 0 < x <= 1, MAX_DEPTHS, "above 0 and up to 1")
+    question = Question(
+        depths=(shares or DEPTHS) if maps else (),
+        component=component,
+        notice=_parsed("--notice", notice, Duration),
+        at=_parsed("--at", at, Moment),
+        duration=_parsed("--duration", duration, Duration),
+        order=[name.strip() for name in order.split(",")] if order else (),
+        availability_fees=_numbers(
+            "--availability-fees", availability_fees, lambda x: x >= 0, MAX_FEES, "from 0 up"
+        ),
+    )
+    question.check(loaded)
+    title = f"{loaded.name}: flexibility under {controller_name(controller)}"
+    folder = out or default_folder(f"{loaded.name} flexibility")
+    check_writable(folder)
+    with naming(scenario):
+        simulation = Simulation(loaded)
+    warn(simulation.notes)
+    case = Case(loaded, simulation.world, controller)
+    with progress_bar(title, work_count(case, question.programme(loaded), workers)) as advance:
+        found = analyse(case, question, Executor(workers, advance))
+    warn(found.notes)
+    if found.cells:
+        print_table(
+            f"{title}, summed over all days", report.DEPTH_HEADER, report.depth_rows(found.cells)
+        )
+    rows = [
+        [f"{tile.label}, {tile.unit}", tile.value] for tile in report.interval_tiles(found.curve)
+    ]
+    rows.append(["Cannot be reached, kWh", report.unreachable_text(found.curve) or "–"])
+    print_table(report.interval_title(found), ["", ""], rows)
+    if label := synthetic_label(simulation.world.synthetic):
+        typer.echo(label)
+    typer.echo(f"Report: {found.write(folder)}")
+
+
+def _parsed(option: str, text: str | None, kind: Any) -> Any:
+    from pydantic import TypeAdapter, ValidationError
+
+    from experiments.messages import describe
+
+    try:
+        return None if text is None else TypeAdapter(kind).validate_python(text)
+    except ValidationError as error:
+        raise InputError(describe(error, option)) from None
+
+
+def _numbers(
+    option: str, text: str | None, allowed: Callable[[float], bool], most: int, rule: str
+) -> list[float]:
+    try:
+        numbers = sorted({float(part) for part in text.split(",")}) if text is not None else []
+    except ValueError:
+        numbers = [math.nan]
+    if len(numbers) > most or not all(math.isfinite(x) and allowed(x) for x in numbers):
+        raise InputError(f"{option} {text}: give up to {most} numbers {rule}, with commas between.")
+    return numbers

@@ -1,0 +1,1 @@
+"""How much a site can shed, when, and at what price."""

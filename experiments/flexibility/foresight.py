@@ -1,0 +1,33 @@
+"""A day's events with perfect foresight: planned once and thoroughly, not step by step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from experiments.flexibility.branching import Checkpoint, follow
+from experiments.simulation import Simulation
+from mpc.foresight import Foresight
+from signals.events import Limit, known_limits
+
+
+class ForesightBranch:
+    """Knows all but the events. It plans to `end_s`, and again when an event is announced."""
+
+    def __init__(self, simulation: Simulation, checkpoint: Checkpoint, end_s: int) -> None:
+        self._simulation, self._checkpoint, self._end_s = simulation, checkpoint, end_s
+        self._plans: dict[tuple[Limit, ...], Sequence[Mapping[str, float]]] = {}
+
+    def run(self, limits: tuple[Limit, ...]) -> None:
+        simulation, step_s = self._simulation, self._simulation.scenario.step_s
+        self._checkpoint.rewind(limits)
+        while (now_s := simulation.plant.time_s) < self._end_s:
+            heard = tuple(limit for limit in simulation.limits if limit.announced_s <= now_s)
+            if heard not in self._plans:
+                truth = simulation.truth(step_s, (self._end_s - now_s) // step_s)
+                known = replace(truth, limits=known_limits(heard, now_s))
+                foresight = Foresight(simulation.true_site, known, simulation.stored_eur_per_kwh)
+                self._plans[heard] = foresight.setpoints(foresight.cheapest())
+            news_s = (limit.announced_s for limit in simulation.limits if limit.announced_s > now_s)
+            follow(
+                simulation,
+                self._plans[heard][: -((now_s - min(news_s, default=self._end_s)) // step_s)],
+            )

@@ -1,0 +1,49 @@
+"""The best plan for a stretch of time whose future is known, solved once and thoroughly."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from mpc.exact import ExactSolver, Optimum
+from mpc.models.base import Step, Values
+from mpc.problem import Problem
+from mpc.program import Program, SolveError
+from mpc.site_model import SiteModel
+from plant.interface import Observation, Site
+from plant.specs.base import Carrier
+
+TIME_LIMIT_S = 30.0
+
+
+class Foresight:
+    """Plans for the steps of the observation's forecast, on the controller's prediction models."""
+
+    def __init__(
+        self, site: Site, observation: Observation, stored_eur_per_kwh: Mapping[Carrier, float]
+    ) -> None:
+        self.steps = observation.forecast.count
+        self._model = SiteModel(replace(site, horizon_steps=self.steps))
+        self._model.observe(observation, {})
+        problem = self._model.build(self.steps)
+        self._extend(problem)
+        self._values: Values = self._model.values(observation, problem)
+        for store in problem.stores:
+            worth_eur = stored_eur_per_kwh[store.carrier] * store.kwh_per_unit
+            self._values[f"{store.name}.end_value_eur"] = worth_eur
+        self.solver = ExactSolver(Program(problem), TIME_LIMIT_S)
+        self._p = self.solver.program.pack(self._values)
+
+    def cheapest(self) -> Optimum:
+        if (optimum := self.solver.solve(self._p)) is None:
+            raise SolveError("no plan is feasible")
+        return optimum
+
+    def plan(self, optimum: Optimum) -> Values:
+        return self._values | self.solver.program.unpack(optimum.x, self._p)
+
+    def setpoints(self, optimum: Optimum) -> list[dict[str, float]]:
+        """For each step."""
+        plan = self.plan(optimum)
+        return [self._model.setpoints(Step(plan, index)) for index in range(self.steps)]
+
+    def _extend(self, problem: Problem) -> None:
+        """A subclass adds its own variables and rows here."""
