@@ -1,7 +1,8 @@
 """A building's thermal mass within soft comfort bounds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import casadi as ca
 import numpy as np
@@ -10,42 +11,79 @@ from mpc.estimator import BuildingFilter, corrected
 from mpc.models.base import Model, Step, Values
 from mpc.problem import Problem, shifted
 from plant.interface import Observation, Site
-from plant.specs.building import THERMOSTAT_MARGIN_K, BuildingSpec
+from plant.specs.base import Expr
+from plant.specs.building import THERMOSTAT_MARGIN_K, BuildingSpec, ThermalMassSpec
 from plant.specs.thermal_network import INPUTS
+from signals.series import Array
 
 AT_BOUND_K = 0.02
 
 
-class BuildingModel(Model[BuildingSpec]):
-    spec_class = BuildingSpec
+Spec = TypeVar("Spec", bound=ThermalMassSpec)
+
+
+class ThermalMassModel(Model[Spec]):
+    """What the absolute form and the deviation form share."""
+
     rank = 0
+
+    def heat_kw(self, problem: Problem, most_kw: Expr) -> Expr:
+        heat_kw = self.variable(problem, "heat_kw", 0, most_kw)
+        if self.spec.carrier == "heat":
+            problem.take("heat", heat_kw)
+            problem.totals["heat_demand_max_kw"] += most_kw
+        else:
+            problem.draw_power(self.name, heat_kw, most_kw)
+        return heat_kw
+
+    def add_dynamics(self, problem: Problem, names: Sequence[str], inputs: Expr) -> Expr:
+        """`inputs` has a column for each of the first `INPUTS`. Returns the first state."""
+        spec, network = self.spec, self.spec.network
+        initial = self.parameter(problem, "initial", len(names))
+        states = [self.variable(problem, name, -ca.inf, ca.inf) for name in names]
+        before = ca.horzcat(*(shifted(initial[i], state) for i, state in enumerate(states)))
+        model = network.discrete(problem.step_h)
+        following = before @ ca.DM(model.a.T) + inputs @ ca.DM(model.b.T[: inputs.size2()])
+        for i, name in enumerate(names):
+            kwh_per_unit = spec.count * network.stored_kwh_per_state[i]
+            problem.evolve(self.key(name), following[:, i], spec.carrier, kwh_per_unit)
+        return states[0]
+
+    def add_comfort(self, problem: Problem, room: Expr, lowest: str, highest: str) -> None:
+        """Soft bounds, by the names of their parameters."""
+        price = self.spec.count * self.site.scoring.discomfort_eur_per_kh
+        below_k = self.parameter(problem, lowest) - room
+        outside_k = problem.penalise_excess(self.key("discomfort_k"), below_k, price)
+        problem.at_most(room - self.parameter(problem, highest), outside_k)
+
+    def cap(self, step: Step) -> dict[str, float]:
+        """Under a limit or a peak, the thermostat may add only its share of the spare power."""
+        if self.spec.carrier != "electricity" or not step.limited(self.name):
+            return {}
+        heat_kw = step[self.key("heat_kw")]
+        own_spare_kw = step.get(f"limit.{self.name}.limit_kw", np.inf) - heat_kw
+        all_w_per_k = sum(
+            spec.count * spec.u_tot_w_per_k
+            for spec in self.site.components.values()
+            if isinstance(spec, ThermalMassSpec) and spec.carrier == "electricity"
+        )
+        share = self.spec.count * self.spec.u_tot_w_per_k / all_w_per_k
+        return {"heat_max_kw": heat_kw + max(min(own_spare_kw, share * step["grid.spare_kw"]), 0)}
+
+
+class BuildingModel(ThermalMassModel[BuildingSpec]):
+    spec_class = BuildingSpec
 
     def __init__(self, name: str, spec: BuildingSpec, site: Site) -> None:
         super().__init__(name, spec, site)
         self._filter = BuildingFilter(spec, site.step_h)
 
     def build(self, problem: Problem) -> None:
-        spec, network = self.spec, self.spec.network
-        total_kw = spec.heat_max_kw * spec.count
-        heat_kw = self.variable(problem, "heat_kw", 0, total_kw)
-        if spec.carrier == "heat":
-            problem.take("heat", heat_kw)
-            problem.totals["heat_demand_max_kw"] += total_kw
-        else:
-            problem.draw_power(self.name, heat_kw, total_kw)
-        initial = self.parameter(problem, "initial", len(network.states))
-        states = [self.variable(problem, name, -ca.inf, ca.inf) for name in network.states]
-        before = ca.horzcat(*(shifted(initial[i], state) for i, state in enumerate(states)))
+        spec = self.spec
+        heat_kw = self.heat_kw(problem, spec.heat_max_kw * spec.count)
         inputs = ca.horzcat(heat_kw / spec.count, *(self.parameter(problem, n) for n in INPUTS[1:]))
-        model = network.discrete(problem.step_h)
-        following = before @ ca.DM(model.a.T) + inputs @ ca.DM(model.b.T)
-        for i, name in enumerate(network.states):
-            kwh_per_unit = spec.count * network.stored_kwh_per_state[i]
-            problem.evolve(self.key(name), following[:, i], spec.carrier, kwh_per_unit)
-        price = spec.count * self.site.scoring.discomfort_eur_per_kh
-        lowest_c, highest_c = (self.parameter(problem, n) for n in ("end_min_c", "max_c"))
-        outside_k = problem.penalise_excess(self.key("discomfort_k"), lowest_c - states[0], price)
-        problem.at_most(states[0] - highest_c, outside_k)
+        room_c = self.add_dynamics(problem, spec.network.states, inputs)
+        self.add_comfort(problem, room_c, "end_min_c", "max_c")
 
     def observe(self, observation: Observation, expected: Mapping[str, float]) -> None:
         spec, measured = self.spec, observation.measurements
@@ -53,6 +91,7 @@ class BuildingModel(Model[BuildingSpec]):
         if self.memory:
             heat_kw = self.reading("heat_kw", observation, expected) / spec.count
             inputs = np.array([heat_kw, *self.memory["weather"]])
+            inputs[2] -= self.reading("airing_kw", observation, expected) / spec.count
             mean, covariance = self._filter.predicted(
                 self.memory["mean"], self.memory["covariance"], inputs
             )
@@ -72,14 +111,35 @@ class BuildingModel(Model[BuildingSpec]):
         forecast = observation.forecast
         drivers = self.spec.drivers(forecast)
         min_c = self.spec.comfort_min_c(replace(forecast, count=forecast.count + 1))
-        return {
-            **drivers,
+        values = drivers | {
             "initial": self.memory["mean"][:-1],
             "mass_gain_kw": drivers["mass_gain_kw"] + self.memory["mean"][-1],
             "min_c": min_c[:-1] + THERMOSTAT_MARGIN_K,
             "end_min_c": np.maximum(min_c[:-1], min_c[1:]) + THERMOSTAT_MARGIN_K,
             "max_c": drivers["max_c"] - THERMOSTAT_MARGIN_K,
         }
+        airing_kw = self._airing_kw(values)
+        values["airing_kw"] = self.spec.count * airing_kw
+        return {**values, "air_gain_kw": values["air_gain_kw"] - airing_kw}
+
+    def _airing_kw(self, values: Mapping[str, Array]) -> Array:
+        """What one building's windows would remove if it got only the heat that comfort needs.
+
+        As a forecast, and not a variable, it cannot be used to dump heat that the plan has bought.
+        """
+        spec, state = self.spec, values["initial"]
+        model = spec.network.discrete(self.site.step_h)
+        pushes = np.column_stack([values[name] for name in INPUTS[1:]]) @ model.b[:, 1:].T
+        by_heat, by_air, airing_kw = model.b[:, 0], model.b[:, 2], np.zeros(len(pushes))
+        most_kw = spec.airing_w_per_k / 1000 * np.maximum(spec.max_c - values["t_out_c"], 0)
+        for i, (low_c, high_c) in enumerate(zip(values["end_min_c"], values["max_c"], strict=True)):
+            state = model.a @ state + pushes[i]
+            if state[0] < low_c:
+                state += by_heat * min((low_c - state[0]) / by_heat[0], spec.heat_max_kw)
+            elif state[0] > high_c:
+                airing_kw[i] = min((state[0] - high_c) / by_air[0], most_kw[i])
+                state -= by_air * airing_kw[i]
+        return airing_kw
 
     def setpoints(self, step: Step) -> dict[str, float]:
         heat_kw, room_c = step[self.key("heat_kw")], step[self.key("room_c")]
@@ -97,9 +157,4 @@ class BuildingModel(Model[BuildingSpec]):
                 "heat_kw": heat_kw if rising or short else 0.0,
                 "min_c": min(target_c, room_c),
             }
-        if self.spec.carrier == "electricity" and step.limited(self.name):
-            own_limit_kw = step.get(f"limit.{self.name}.limit_kw", np.inf)
-            setpoints["heat_max_kw"] = heat_kw + max(
-                min(own_limit_kw - heat_kw, step["grid.spare_kw"]), 0
-            )
-        return setpoints
+        return setpoints | self.cap(step)

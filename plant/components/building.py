@@ -1,39 +1,41 @@
 """A building's thermal mass, with a room thermostat."""
 
+from collections.abc import Iterable
+from typing import TypeVar
+
 import casadi as ca
 
-from plant.components.base import MINUTE_H, Component, Minute, clip
+from plant.components.base import MINUTE_H, TOLERANCE_KW, Component, Minute, clip
 from plant.specs.base import Expr
-from plant.specs.building import THERMOSTAT_MARGIN_K, BuildingSpec
+from plant.specs.building import THERMOSTAT_MARGIN_K, BuildingSpec, ThermalMassSpec
 from plant.specs.thermal_network import INPUTS
 
 SETTLING_H = 5 * MINUTE_H
 """The thermostat asks for the heat that would reach its target this soon: a well-tuned one."""
 
+Spec = TypeVar("Spec", bound=ThermalMassSpec)
 
-class Building(Component[BuildingSpec]):
-    spec_class = BuildingSpec
+
+class ThermalMass(Component[Spec]):
+    """The network and its emitters. A subclass's `request` declares the states and calls `ask`."""
+
     rank = 5
 
-    def request(self, minute: Minute) -> None:
-        spec = self.spec
-        self._declare_states()
-        total_kw = spec.heat_max_kw * spec.count
-        base = self.setpoint("heat_kw", 0, total_kw, "Heat into the emitters of all the buildings.")
-        lowest = self.setpoint("min_c", 0, 40, "The thermostat adds heat to hold this.")
-        highest = self.setpoint(
-            "max_c", 0, 40, "The thermostat holds heat back to stay below this."
+    def inputs(self, heat_kw: Expr) -> Expr:
+        """The network's `INPUTS` when all the buildings together get this heat."""
+        raise NotImplementedError
+
+    def declare_states(self, states: Iterable[tuple[str, Expr, str | None]]) -> None:
+        self.vector = ca.vertcat(*(self.state(*state).symbol for state in states))
+
+    def ask(
+        self, minute: Minute, wanted_kw: Expr, emitters_kw: Expr, highest_cap_kw: float
+    ) -> None:
+        cap = self.setpoint(
+            "heat_max_kw", 0, highest_cap_kw, "A cap on heat, whatever the thermostat asks."
         )
-        most = self.setpoint(
-            "heat_max_kw", 0, total_kw, "A cap on heat, whatever the thermostat asks."
-        )
-        scheduled_c = self.driver("min_c") + THERMOSTAT_MARGIN_K
-        floor_kw = self._heat_to_reach_kw(lowest.otherwise(scheduled_c))
-        floor_kw *= ca.logic_or(lowest.given, ca.logic_not(base.given))
-        ceiling_kw = ca.if_else(highest.given, self._heat_to_reach_kw(highest.value), total_kw)
-        asked_kw = clip(base.otherwise(0), floor_kw, ceiling_kw)
-        self.asked_kw = clip(asked_kw, 0, most.otherwise(total_kw))
-        if spec.carrier == "heat":
+        self.asked_kw = clip(wanted_kw, 0, ca.fmin(cap.otherwise(emitters_kw), emitters_kw))
+        if self.spec.carrier == "heat":
             minute.heat.flexible_kw += self.asked_kw
 
     def dispatch(self, minute: Minute) -> None:
@@ -50,34 +52,73 @@ class Building(Component[BuildingSpec]):
         else:
             self.record("heat_kw", self.heat_kw)
             self.record("power_kw", self.heat_kw, "takes", "electricity")
-        model, inputs = network.discrete(MINUTE_H), self._inputs(self.heat_kw / spec.count)
+        model, inputs = network.discrete(MINUTE_H), self.inputs(self.heat_kw)
         following = ca.mtimes(model.a, self.vector) + ca.mtimes(model.b, inputs)
-        for i, name in enumerate(network.states):
-            self.states[name].next = following[i]
-        loss_kw = spec.count * ca.dot(ca.SX(model.loss), ca.vertcat(self.vector, inputs))
-        gain_kw = spec.count * (self.driver("air_gain_kw") + self.driver("mass_gain_kw"))
-        stored_kwh = spec.count * ca.dot(ca.SX(network.stored_kwh_per_state), self.vector)
-        self.store(spec.carrier, stored_kwh, self.heat_kw + gain_kw - loss_kw)
-        min_c, max_c, room_c = self.driver("min_c"), self.driver("max_c"), self.vector[0]
+        for i, state in enumerate(self.states.values()):
+            state.next = following[i]
+        loss_kw = ca.dot(ca.SX(model.loss), ca.vertcat(self.vector, inputs))
+        net_kw = inputs[0] + inputs[2] + inputs[3] - loss_kw
+        stored_kwh = ca.dot(ca.SX(network.stored_kwh_per_state), self.vector)
+        self.store(spec.carrier, spec.count * stored_kwh, spec.count * net_kw)
+
+    def meter_comfort(self, minute: Minute, room_c: Expr) -> None:
+        min_c, max_c = self.driver("min_c"), self.driver("max_c")
         self.record("comfort_min_c", min_c, "comfort_min")
         self.record("comfort_max_c", max_c, "comfort_max")
         outside_k = ca.fmax(ca.fmax(min_c - room_c, room_c - max_c), 0)
-        minute.meters["site.discomfort_k"] += spec.count * outside_k
+        minute.meters["site.discomfort_k"] += self.spec.count * outside_k
 
-    def _declare_states(self) -> None:
-        spec, network = self.spec, self.spec.network
-        room_c = spec.min_c + THERMOSTAT_MARGIN_K if spec.initial_c is None else spec.initial_c
-        _, _, inner, outer = network.ladder
-        outward_kw = (room_c - self.driver("t_out_c")) / (inner + outer)
-        emitted_kw = clip(outward_kw - self.driver("air_gain_kw"), 0, spec.heat_max_kw)
-        initial = (room_c, room_c - inner * outward_kw, emitted_kw * spec.emitter_lag_h)
-        states = zip(network.states, initial, ("room", "mass", None), strict=False)
-        self.vector = ca.vertcat(*(self.state(*state).symbol for state in states))
-
-    def _inputs(self, heat_kw: Expr) -> Expr:
-        return ca.vertcat(heat_kw, *(self.driver(name) for name in INPUTS[1:]))
-
-    def _heat_to_reach_kw(self, target_c: Expr) -> Expr:
+    def heat_to_reach_kw(self, target: Expr) -> Expr:
+        """`target` is a value of the first state."""
         model = self.spec.network.discrete(SETTLING_H + self.spec.emitter_lag_h / 2)
-        unheated_c = (ca.mtimes(model.a, self.vector) + ca.mtimes(model.b, self._inputs(0)))[0]
-        return self.spec.count * (target_c - unheated_c) / model.b[0, 0]
+        unheated = (ca.mtimes(model.a, self.vector) + ca.mtimes(model.b, self.inputs(0)))[0]
+        return self.spec.count * (target - unheated) / model.b[0, 0]
+
+
+class Building(ThermalMass[BuildingSpec]):
+    spec_class = BuildingSpec
+
+    def request(self, minute: Minute) -> None:
+        spec = self.spec
+        self.airing_kw: Expr = 0.0
+        """Of one building. The thermostat reckons without it."""
+        roles = ("room", "mass", None)
+        self.declare_states(zip(spec.network.states, self._initial(), roles, strict=False))
+        total_kw = spec.heat_max_kw * spec.count
+        base = self.setpoint("heat_kw", 0, total_kw, "Heat into the emitters of all the buildings.")
+        lowest = self.setpoint("min_c", 0, 40, "The thermostat adds heat to hold this.")
+        highest = self.setpoint(
+            "max_c", 0, 40, "The thermostat holds heat back to stay below this."
+        )
+        scheduled_c = self.driver("min_c") + THERMOSTAT_MARGIN_K
+        floor_kw = self.heat_to_reach_kw(lowest.otherwise(scheduled_c))
+        floor_kw *= ca.logic_or(lowest.given, ca.logic_not(base.given))
+        ceiling_kw = ca.if_else(highest.given, self.heat_to_reach_kw(highest.value), total_kw)
+        self.ask(minute, clip(base.otherwise(0), floor_kw, ceiling_kw), total_kw, total_kw)
+
+    def advance(self, minute: Minute) -> None:
+        self.airing_kw = self._airing_kw()
+        super().advance(minute)
+        self.record("airing_kw", self.spec.count * self.airing_kw, "loss", "heat")
+        self.meter_comfort(minute, self.vector[0])
+
+    def inputs(self, heat_kw: Expr) -> Expr:
+        outdoor_c, air_kw, mass_kw = (self.driver(name) for name in INPUTS[1:])
+        return ca.vertcat(heat_kw / self.spec.count, outdoor_c, air_kw - self.airing_kw, mass_kw)
+
+    def _airing_kw(self) -> Expr:
+        model = self.spec.network.discrete(SETTLING_H)
+        shut_c = (ca.mtimes(model.a, self.vector) + ca.mtimes(model.b, self.inputs(0)))[0]
+        # It aims above the thermostat's ceiling, so that the two never work against each other.
+        wanted_kw = (shut_c - self.driver("max_c") + THERMOSTAT_MARGIN_K / 2) / model.b[0, 2]
+        most_kw = self.spec.airing_w_per_k / 1000 * (self.vector[0] - self.driver("t_out_c"))
+        return (self.asked_kw <= TOLERANCE_KW) * ca.fmax(ca.fmin(wanted_kw, most_kw), 0)
+
+    def _initial(self) -> tuple[Expr, Expr, Expr]:
+        spec = self.spec
+        room_c = spec.min_c + THERMOSTAT_MARGIN_K if spec.initial_c is None else spec.initial_c
+        _, _, inner, outer = spec.network.ladder
+        above_k = room_c - self.driver("t_out_c")
+        needed_kw = above_k * spec.u_tot_w_per_k / 1000 - self.driver("air_gain_kw")
+        emitter_kwh = clip(needed_kw, 0, spec.heat_max_kw) * spec.emitter_lag_h
+        return room_c, room_c - above_k * inner / (inner + outer), emitter_kwh

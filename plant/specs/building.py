@@ -1,6 +1,7 @@
 """Datasheet of a building's thermal mass."""
 
-from typing import Literal, Self
+from dataclasses import replace
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,17 +11,31 @@ from plant.specs.thermal_network import ThermalNetwork
 from signals.quantities import IRRADIANCE, TEMPERATURE, Quantity
 from signals.schedule import ALWAYS, Hours
 from signals.series import Array
-from signals.settings import NonNegative, Positive
+from signals.settings import NonNegative, Positive, Ratio
 from signals.window import Window
 
 THERMOSTAT_MARGIN_K = 0.1
 """Every controller's thermostat aims this far inside the comfort band."""
 
 
-class BuildingSpec(ComponentSpec):
+PRESETS = {
+    name: dict(
+        zip(("u_tot_w_per_k", "tau_1_h", "tau_2_h", "alpha", "heat_max_kw"), row, strict=True)
+    )
+    for name, row in (
+        ("tek87", (120.0, 32.7, 0.252, 0.83, 4.44)),
+        ("passive_house", (50.0, 90.6, 0.431, 0.90, 1.57)),
+    )
+}
+"""A wooden house of 162 m² at two levels of insulation (Askeland et al. 2023, Tables 2 and 3)."""
+
+
+class ThermalMassSpec(ComponentSpec):
     """A heated zone, by the four parameters of its step response (Askeland et al. 2023, eq. 9)."""
 
-    kind: Literal["building"] = "building"
+    preset: Literal["tek87", "passive_house"] | None = Field(default=None, exclude=True)
+    """Fills in those of the next five keys that are left out: a 162 m² wooden house built to the
+    Norwegian code of 1987, or as a passive house."""
     u_tot_w_per_k: Positive
     """The overall heat loss."""
     tau_1_h: Positive
@@ -35,16 +50,64 @@ class BuildingSpec(ComponentSpec):
     """Water-borne heat from the site's generators, or electric radiators."""
     emitter_lag_h: NonNegative = 0.0
     """The emitters' own time constant. Above 0 it adds a third state."""
+    count: Positive = 1.0
+    """The number of like buildings."""
+    max_c: Celsius = 24.0
+    """The highest comfortable temperature."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, table: Any) -> Any:
+        preset = PRESETS.get(str(table.get("preset"))) if isinstance(table, dict) else None
+        if preset is None:
+            return table
+        if preset.keys() <= table.keys():
+            raise ValueError(
+                f"preset does nothing, as {', '.join(preset)} are all set. Remove it, or change "
+                "those keys instead."
+            )
+        return preset | table | {"preset": None}  # from here on, only the values count
+
+    @model_validator(mode="after")
+    def _check_time_constants(self) -> Self:
+        if self.tau_2_h >= self.tau_1_h:
+            raise ValueError("tau_2_h is not below tau_1_h. Swap or correct them.")
+        return self
+
+    @property
+    def network(self) -> ThermalNetwork:
+        return ThermalNetwork(
+            self.u_tot_w_per_k, self.tau_1_h, self.tau_2_h, self.alpha, self.emitter_lag_h
+        )
+
+    def takes(self) -> set[Carrier]:
+        return {self.carrier}
+
+    def controllable_power(self) -> bool:
+        return self.carrier == "electricity"
+
+    def _check_band(self, min_c: float) -> None:
+        if self.max_c - min_c < 2 * THERMOSTAT_MARGIN_K:
+            raise ValueError("min_c is not clearly below max_c. Leave at least 0.2 K between them.")
+
+
+class BuildingSpec(ThermalMassSpec):
+    """A building whose heat demand follows from the weather, its gains and a comfort band."""
+
+    kind: Literal["building"] = "building"
+    ventilation_share: float = Field(default=0.0, ge=0, lt=1)
+    """The share of the heat loss that goes straight from the air, by ventilation and windows."""
     internal_gain_kw: NonNegative = 0.0
     """Heat from people and appliances, into the air."""
     solar_aperture_m2: NonNegative = 0.0
-    """Times the signal `ghi`, this is the sun's heat into the mass."""
-    count: Positive = 1.0
-    """The number of like buildings."""
+    """Times the signal `ghi`, this is the sun's heat."""
+    solar_air_share: Ratio = 0.0
+    """The share of the sun's heat that goes into the air. The rest goes into the mass."""
+    airing_w_per_k: NonNegative = 500.0
+    """The most heat loss that open windows add. They open to hold `max_c`, while the heating is
+    off and it is cooler outdoors. An assumption: four air changes an hour in a house of 375 m³."""
     min_c: Celsius = 20.0
     """The lowest comfortable temperature during `hours`."""
-    max_c: Celsius = 24.0
-    """The highest comfortable temperature."""
     hours: Hours = ALWAYS
     """The local hours in which `min_c` holds."""
     setback_c: Celsius | None = None
@@ -54,21 +117,18 @@ class BuildingSpec(ComponentSpec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.tau_2_h >= self.tau_1_h:
-            raise ValueError("tau_2_h is not below tau_1_h. Swap or correct them.")
-        if self.max_c - self.min_c < 2 * THERMOSTAT_MARGIN_K:
-            raise ValueError("min_c is not clearly below max_c. Leave at least 0.2 K between them.")
+        self._check_band(self.min_c)
         if (self.setback_c is None) != (self.hours == ALWAYS):
             raise ValueError("hours and setback_c go together. Give both or neither.")
         if self.setback_c is not None and self.setback_c > self.min_c:
             raise ValueError("setback_c is above min_c. Lower it.")
+        if self.solar_air_share and not self.solar_aperture_m2:
+            raise ValueError("solar_air_share needs a solar_aperture_m2. Set that, or remove it.")
         return self
 
     @property
     def network(self) -> ThermalNetwork:
-        return ThermalNetwork(
-            self.u_tot_w_per_k, self.tau_1_h, self.tau_2_h, self.alpha, self.emitter_lag_h
-        )
+        return replace(super().network, ventilation_share=self.ventilation_share)
 
     def signals(self) -> dict[str, Quantity]:
         return {"t_out": TEMPERATURE} | ({"ghi": IRRADIANCE} if self.solar_aperture_m2 else {})
@@ -80,16 +140,11 @@ class BuildingSpec(ComponentSpec):
 
     def drivers(self, window: Window) -> dict[str, Array]:
         ghi = window["ghi"] if self.solar_aperture_m2 else np.zeros(window.count)
+        sun_kw = self.solar_aperture_m2 * np.maximum(ghi, 0) / 1000
         return {
             "t_out_c": window["t_out"],
-            "air_gain_kw": np.full(window.count, self.internal_gain_kw),
-            "mass_gain_kw": self.solar_aperture_m2 * np.maximum(ghi, 0) / 1000,
+            "air_gain_kw": self.internal_gain_kw + self.solar_air_share * sun_kw,
+            "mass_gain_kw": (1 - self.solar_air_share) * sun_kw,
             "min_c": self.comfort_min_c(window),
             "max_c": np.full(window.count, self.max_c),
         }
-
-    def takes(self) -> set[Carrier]:
-        return {self.carrier}
-
-    def controllable_power(self) -> bool:
-        return self.carrier == "electricity"

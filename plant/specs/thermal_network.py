@@ -2,7 +2,8 @@
 
 The step response of Askeland et al. (2023, eq. 9) fixes the transfer function from heat to room
 temperature. It is realised here as a ladder, air - mass - outdoors, so that weather and gains have
-a place to enter and the states hold energy.
+a place to enter and the states hold energy. A share of the loss may go straight from the air to
+outdoors; the ladder is then chosen so that the step response stays the same.
 """
 
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ class ThermalNetwork:
     tau_2_h: float
     alpha: float
     emitter_lag_h: float = 0.0
+    ventilation_share: float = 0.0
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -43,9 +45,16 @@ class ThermalNetwork:
         total = 1000 / self.u_tot_w_per_k
         slow, fast = self.alpha * total / self.tau_1_h, (1 - self.alpha) * total / self.tau_2_h
         air = 1 / (slow + fast)
-        inner = (slow + fast) ** 2 / (slow / self.tau_1_h + fast / self.tau_2_h)
-        outer = total - inner
-        return air, self.tau_1_h * self.tau_2_h / (air * inner * outer), inner, outer
+        from_air_kw_per_k = (slow / self.tau_1_h + fast / self.tau_2_h) * air**2
+        inner = 1 / (from_air_kw_per_k - self.direct_kw_per_k)
+        outer = total / (1 - self.ventilation_share) - inner
+        # The two poles' product is the conductance matrix's determinant over the capacities.
+        mass = self.tau_1_h * self.tau_2_h * (1 / inner + 1 / outer) / (air * total)
+        return air, mass, inner, outer
+
+    @property
+    def direct_kw_per_k(self) -> float:
+        return self.ventilation_share * self.u_tot_w_per_k / 1000
 
     @property
     def stored_kwh_per_state(self) -> Array:
@@ -54,14 +63,17 @@ class ThermalNetwork:
     def continuous(self) -> tuple[Array, Array]:
         """The matrices A and B, per hour."""
         air, mass, inner, outer = self.ladder
+        direct = self.direct_kw_per_k
         a = np.array(
             [
-                [-1 / (inner * air), 1 / (inner * air), 0.0],
+                [-(1 / inner + direct) / air, 1 / (inner * air), 0.0],
                 [1 / (inner * mass), -(1 / inner + 1 / outer) / mass, 0.0],
                 [0.0, 0.0, 0.0],
             ]
         )
-        b = np.array([[0, 0, 1 / air, 0], [0, 1 / (outer * mass), 0, 1 / mass], [0, 0, 0, 0]])
+        b = np.array(
+            [[0, direct / air, 1 / air, 0], [0, 1 / (outer * mass), 0, 1 / mass], [0, 0, 0, 0]]
+        )
         if not self.emitter_lag_h:
             b[0, 0] = 1 / air
             return a[:2, :2], b[:2]
@@ -81,7 +93,8 @@ def _discretise(network: ThermalNetwork, step_h: float) -> Discrete:
     # One more state integrates the loss, so that the energy balance has its own account of it.
     a = np.pad(a, ((0, 1), (0, 1)))
     b = np.pad(b, ((0, 1), (0, 0)))
-    a[size, 1], b[size, 1] = 1 / outer, -1 / outer
+    a[size, :2] = network.direct_kw_per_k, 1 / outer
+    b[size, 1] = -a[size].sum()
     exact = control.c2d(control.ss(a, b, np.eye(size + 1), 0), step_h, method="zoh")
     loss = np.concatenate((exact.A[size, :size], exact.B[size])) / step_h
     return Discrete(exact.A[:size, :size], exact.B[:size], loss)
