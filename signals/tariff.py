@@ -46,7 +46,7 @@ class TariffPeriod(Settings):
         if self.peak_eur_per_kw is not None and self.hours != ALWAYS:
             raise ValueError(
                 "peak_eur_per_kw holds for whole months, so it cannot go with hours. "
-                "Put it in a period of its own."
+                "Put it in a period of its own, and set peak_hours to count only some hours."
             )
         return self
 
@@ -79,7 +79,7 @@ class Tariff(Settings):
     export_factor: NonNegative = 1.0
     """Multiplies the spot price on electricity sold."""
     export_fee_eur_per_mwh: float = 0.0
-    """Taken from the price of electricity sold; negative for a feed-in premium."""
+    """Taken from the price of electricity sold; negative for a feed-in tariff or premium."""
     gas_eur_per_mwh: NonNegative | None = None
     """The price of fuel with all taxes, on the heating value that the efficiencies refer to."""
     district_heat_eur_per_mwh: NonNegative | None = None
@@ -91,7 +91,17 @@ class Tariff(Settings):
     peak_interval: Duration = timedelta(hours=1)
     """The peak is the highest mean over a settlement interval of this length."""
     peak_so_far_kw: NonNegative = 0.0
-    """The peak that the first month had reached before the run."""
+    """The peak that the first month had reached before the run. It is part of the bill."""
+    peak_expected_kw: NonNegative = 0.0
+    """A peak that you expect each month to reach anyway, so that the optimiser makes no effort to
+    stay below less. It is never billed."""
+    peak_margin: Ratio = 0.0
+    """The optimiser keeps this share of the peak so far in hand against forecast errors, where that
+    is cheap. Without it, each error raises the peak and the next plan starts from there."""
+    peak_hours: Hours = ALWAYS
+    """The local hours that count towards the peak, such as "mon-fri 07:00-19:00"."""
+    peak_counts_export: bool = False
+    """Whether the peak is that of import plus export."""
     periods: tuple[TariffPeriod, ...] = ()
     """Seasonal and time-of-use rates."""
 
@@ -106,17 +116,20 @@ class Tariff(Settings):
 
     @model_validator(mode="after")
     def _check_peak(self) -> Self:
-        changed = self.peak_so_far_kw or self.peak_interval != timedelta(hours=1)
-        if changed and not self.charges_peak:
-            raise ValueError(
-                "peak_so_far_kw and peak_interval do nothing without a peak charge. "
-                "Set peak_eur_per_kw, or remove them."
-            )
+        for key in self.model_dump(exclude_defaults=True):
+            if key.startswith("peak_") and not self.charges_peak:
+                raise ValueError(
+                    f"{key} does nothing without a peak charge. Set peak_eur_per_kw, or remove it."
+                )
         return self
 
     @property
     def charges_peak(self) -> bool:
         return bool(self.peak_eur_per_kw) or any(period.peak_eur_per_kw for period in self.periods)
+
+    def peak_flow_kw(self, import_kw: Array, export_kw: Array, window: Window) -> Array:
+        """The flow whose means over the settlement intervals set the peak."""
+        return (import_kw + self.peak_counts_export * export_kw) * window.share(self.peak_hours)
 
     def billed_spot(self, spot: Signal) -> Signal:
         if self.billing_interval is None:
