@@ -25,8 +25,6 @@ from signals.settings import HOUR_S
 PATIENCE = 2
 OLD_PLAN_MAX_S = 3 * HOUR_S
 """An older plan has drifted too far from the plant: the rule is safer."""
-BIDDING_GAP = 2e-3
-"""Bids on forecast prices gain nothing from being closer to their optimum."""
 
 
 class Mpc(Controller):
@@ -97,7 +95,7 @@ class Mpc(Controller):
         reserves = self.site.reserves
         margin = reserves.activation_margin if reserves else None
         potential = reserves is not None and reserves.bidding == "potential"
-        return Approach(ACTIVATION_MARGIN if margin is None else margin, BIDDING_GAP, potential)
+        return Approach(ACTIVATION_MARGIN if margin is None else margin, potential=potential)
 
     def _make_solver(self, problem: Problem) -> Solver:
         return Solver(problem, self._time_limit_s, self._patience)

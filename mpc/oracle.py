@@ -29,7 +29,6 @@ from signals.settings import DAY_S
 
 DETAIL_S = 2 * DAY_S
 PATIENCE = 4
-BIDDING_GAP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class Oracle(Mpc):
     def _approach(self) -> Approach:
         """It knows the activation, so it needs no margin."""
         end_s = self._truth.start_s + self._truth.steps * self.site.step_s
-        return Approach(margin=0.0, gap=BIDDING_GAP, end_s=end_s)
+        return Approach(margin=0.0, end_s=end_s)
 
     def _values(self, observation: Observation, problem: Problem) -> Values:
         values = super()._values(observation, problem)

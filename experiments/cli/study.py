@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli.common import OutOption, WorkersOption, print_table, progress_bar, warn
+from experiments.cli.common import (
+    OutOption,
+    SchedulerOption,
+    WorkersOption,
+    executing,
+    print_table,
+    warn,
+)
 from experiments.output import check_writable, default_folder
 from experiments.studies import find_study, study_names
 
@@ -21,11 +28,11 @@ def study(
         int | None, typer.Option(min=1, help="Shorten the study to this many days, for a look.")
     ] = None,
     workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Reproduce a paper, and set its figures beside ours."""
     chosen = find_study(name)
 
-    from experiments.executor import Executor
     from experiments.studies.base import FIGURE_HEADER, Setup, check_data, labels, write_study
 
     check_data(chosen, data)
@@ -33,8 +40,8 @@ def study(
         warn([f"{name} takes all its inputs from the paper, so --data and --days change nothing."])
     folder = out or default_folder(name)
     check_writable(folder)
-    with progress_bar(chosen.title) as advance:
-        setup = Setup(data, Executor(workers, advance), days)
+    with executing(chosen.title, None, workers, scheduler) as executor:
+        setup = Setup(data, executor, days)
         findings = chosen.run(setup)
     warn(findings.notes)
     print_table(chosen.title, FIGURE_HEADER, [figure.row() for figure in findings.figures])

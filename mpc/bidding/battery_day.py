@@ -6,11 +6,13 @@ variable. Integrality, and bounds within the hour, are added only where a soluti
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mpc.bidding.milp import Columns, Lots, Milp, Terms
+from mpc.bidding.milp import Choice, Columns, Lots, Milp, Optimum, Terms
 from mpc.program import SolveError
 from plant.specs.ageing import calendar_lines, root_days
 from plant.specs.battery import BatterySpec
@@ -25,7 +27,9 @@ TOLERANCE = 1e-6
 """As a share of the battery's power or energy."""
 ACTIVATION_LOAD = 0.2
 """Activation mostly runs at about this share of full power, which sets its cycle ageing."""
-MAX_ROUNDS = 100
+MAX_ROUNDS = 1000
+MAX_NODES = 500
+"""Ends a search on a day of near ties. Unlike a time limit, it gives the same result each time."""
 
 
 @dataclass(frozen=True)
@@ -90,20 +94,23 @@ class Schedule:
 
 
 def best_schedule(
-    battery: Battery,
-    hours: Hours,
-    gap: float = 1e-4,
-    firm_hours: int | None = None,
-    most_nodes: int | None = None,
+    battery: Battery, hours: Hours, gap: float | None = 1e-4, firm_hours: int | None = None
 ) -> Schedule:
-    """Hours after `firm_hours` only give the end state a value, so they need not be integral."""
-    return _Day(battery, hours, Milp(gap, most_nodes)).solve(firm_hours)
+    """Within `gap` of the optimum, as a share. With None it only rounds, which is much faster.
+
+    Hours after `firm_hours` only give the end state a value, so they need not be integral.
+    """
+    if gap is None:
+        return _Day(battery, hours, Milp(0.0), firm_hours).rounded()
+    return _Day(battery, hours, Milp(gap, MAX_NODES), firm_hours).solved()
 
 
 class _Day:
-    def __init__(self, battery: Battery, hours: Hours, milp: Milp) -> None:
+    def __init__(self, battery: Battery, hours: Hours, milp: Milp, firm_hours: int | None) -> None:
         self._battery, self._hours, self._milp = battery, hours, milp
         spec, market, count = battery.spec, battery.market, len(hours.buy_eur_per_kwh)
+        self._firm = np.arange(count) < (firm_hours or count)
+        self._tolerance_kw = TOLERANCE * spec.power_kw
         self._most_kw: dict[Way, float] = {
             "up": min(spec.power_kw, battery.grid.export_limit_kw),
             "down": min(spec.power_kw, battery.grid.import_limit_kw),
@@ -125,6 +132,7 @@ class _Day:
         )
         self._bids: dict[ProductName, Columns] = {}
         self._lots: dict[ProductName, Lots] = {}
+        self._released: set[int] = set()
         self._moved_kwh: dict[ProductName, Array] = {}
         """What a kW of each product has added to the store by the end of each part of an hour."""
         for product in hours.reserve_eur_per_kw:
@@ -137,28 +145,68 @@ class _Day:
         if spec.fade_eur_per_kwh:
             self._price_calendar()
 
-    def solve(self, firm_hours: int | None) -> Schedule:
-        spec, milp = self._battery.spec, self._milp
-        firm = np.arange(len(self._charge)) < (firm_hours or len(self._charge))
-        tolerance_kw, whole = TOLERANCE * spec.power_kw, np.zeros_like(firm)
+    def solved(self) -> Schedule:
+        milp, whole = self._milp, np.zeros_like(self._firm)
         for _ in range(MAX_ROUNDS):
             optimum = milp.solve()
-            x = optimum.x
-            broken = np.minimum(x[self._charge], x[self._discharge]) > tolerance_kw
-            for lots in self._lots.values():
-                broken |= lots.broken(x, tolerance_kw)
-            broken &= firm & ~whole
-            if not self._bound_parts(x) and not broken.any():
-                bids_kw = {p: lots.rounded_down(x, tolerance_kw) for p, lots in self._lots.items()}
-                baseline_kw = x[self._charge] - x[self._discharge]
-                return Schedule(baseline_kw, bids_kw, x[self._soe], -optimum.cost)
+            broken = np.any(self._broken(optimum.x), axis=0) & ~whole
+            if not self._bound_parts(optimum.x) and not broken.any():
+                return self._schedule(optimum)
             # What broke in some hours tends to move to others, and each round costs a search.
-            broken = firm & ~whole if whole.any() and broken.any() else broken
+            broken = self._firm & ~whole if whole.any() and broken.any() else broken
             milp.make_whole(self._charging[broken])
             for lots in self._lots.values():
                 lots.enforce(broken)
             whole |= broken
         raise SolveError("the battery's bounds within the hour could not be met")
+
+    def rounded(self) -> Schedule:
+        """A dive: hour by hour, whatever is not integral goes to its better side, for good."""
+        optimum = self._milp.solve()
+        for _ in range(MAX_ROUNDS):
+            if len(broken := np.argwhere(self._broken(optimum.x).T)):
+                hour, which = broken[0].tolist()
+                choices = [(int(flow[hour]), 0.0, 0.0) for flow in (self._charge, self._discharge)]
+                if which:
+                    lots = list(self._lots.values())[which - 1]
+                    choices = lots.choices(optimum.x, hour, self._tolerance_kw)
+                optimum = self._better_of(choices)
+            elif self._bound_parts(optimum.x):
+                optimum = self._milp.solve()
+            else:
+                return self._schedule(optimum)
+        raise SolveError("the battery's bids could not be rounded")
+
+    def _better_of(self, choices: list[Choice]) -> Optimum:
+        milp, found = self._milp, []
+        for column, low, high in choices:
+            before = milp.bounds(column)
+            narrowed = column, max(low, before[0]), min(high, before[1])
+            if narrowed[1] <= narrowed[2] and not (low and column in self._released):
+                milp.bound(*narrowed)
+                with suppress(SolveError):
+                    found.append((milp.solve(), narrowed))
+                milp.bound(column, *before)
+        if not found:  # a dead end: the bids that were rounded up may now only fall
+            for column in np.ravel(list(self._bids.values())).tolist():
+                if low := milp.bounds(column)[0]:
+                    milp.bound(column, 0.0, low)
+                    self._released.add(column)
+            return milp.solve()
+        optimum, narrowed = min(found, key=lambda pair: pair[0].cost)
+        milp.bound(*narrowed)
+        return optimum
+
+    def _broken(self, x: Array) -> NDArray[np.bool_]:
+        """By hour: a row for charging and discharging at once, then one for each product's bid."""
+        both = np.minimum(x[self._charge], x[self._discharge]) > self._tolerance_kw
+        rows = [both, *(lots.broken(x, self._tolerance_kw) for lots in self._lots.values())]
+        return np.asarray(np.logical_and(rows, self._firm))
+
+    def _schedule(self, optimum: Optimum) -> Schedule:
+        x = optimum.x
+        bids_kw = {p: lots.rounded_down(x, self._tolerance_kw) for p, lots in self._lots.items()}
+        return Schedule(x[self._charge] - x[self._discharge], bids_kw, x[self._soe], -optimum.cost)
 
     def _add_product(self, product: ProductName) -> None:
         battery, hours, spec = self._battery, self._hours, self._battery.spec
@@ -168,7 +216,9 @@ class _Day:
         if product != "fcr_n" and not battery.as_printed:
             income_eur += up.mean(axis=1) * hours.sell_eur_per_kwh
             income_eur -= down.mean(axis=1) * hours.buy_eur_per_kwh
-        most_kw = spec.most_reserve_kw(product, battery.market)
+        lossless = {"charge_efficiency": 1.0, "discharge_efficiency": 1.0}
+        rated = spec.model_copy(update=lossless) if battery.as_printed else spec
+        most_kw = rated.most_reserve_kw(product, battery.market)
         self._bids[product] = bids = self._milp.columns(len(up), 0, most_kw, -income_eur)
         least_kw, step_kw = battery.market.min_bid_kw[product], battery.market.bid_step_kw
         self._lots[product] = Lots(self._milp, bids, least_kw, step_kw, most_kw)

@@ -24,8 +24,6 @@ from signals.settings import HOUR_S
 class Approach:
     margin: float
     """The share of extra endurance that optimised bids keep."""
-    gap: float
-    """How far from the optimum a battery's MILP may stop."""
     potential: bool = False
     """Bid the potential of a plan without reserve, in place of optimising."""
     end_s: int | None = None
@@ -102,7 +100,7 @@ class Bidder:
             margin=approach.margin,
             end_eur_per_kwh=worth * model.spec.discharge_efficiency,
         )
-        schedule = best_schedule(battery, hours, approach.gap, gate.hours, most_nodes=200)
+        schedule = best_schedule(battery, hours, gap=None, firm_hours=gate.hours)
         wanted_kw = {(model.name, p): kw[: gate.hours] for p, kw in schedule.bids_kw.items()}
         position = Bid("day_ahead", gate.start_s, schedule.baseline_kw[: gate.hours].tolist())
         return [*valid_bids(site, gate.start_s, wanted_kw), position]

@@ -13,6 +13,8 @@ from signals.series import Array
 Columns = NDArray[np.int32]
 Terms = Sequence[tuple[ArrayLike, Columns]]
 """Coefficients and the columns that they multiply, with an entry for each row of a block."""
+Choice = tuple[int, float, float]
+"""A column, and bounds to narrow it to."""
 
 _OPTIONS = {
     "output_flag": False,
@@ -66,6 +68,13 @@ class Milp:
     def make_whole(self, columns: Columns) -> None:
         self._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
 
+    def bounds(self, column: int) -> tuple[float, float]:
+        _, _, low, high, _ = self._highs.getCol(column)
+        return low, high
+
+    def bound(self, column: int, low: float, high: float) -> None:
+        self._highs.changeColBounds(column, low, high)
+
     def solve(self) -> Optimum:
         highs = self._highs
         highs.run()
@@ -94,6 +103,14 @@ class Lots:
 
     def broken(self, x: Array, tolerance_kw: float) -> NDArray[np.bool_]:
         return np.abs(x[self._kw] - self.rounded_down(x, tolerance_kw)) > tolerance_kw
+
+    def choices(self, x: Array, hour: int, tolerance_kw: float) -> list[Choice]:
+        """The valid bids on either side of a broken one."""
+        column, below_kw = int(self._kw[hour]), float(self.rounded_down(x, tolerance_kw)[hour])
+        above_kw = max(below_kw + self._step_kw, self._least_kw)
+        if self._step_kw:
+            above_kw = self._step_kw * np.ceil(above_kw / self._step_kw - 1e-9)
+        return [(column, 0.0, below_kw), (column, above_kw, np.inf)]
 
     def enforce(self, where: NDArray[np.bool_]) -> None:
         for columns in self._whole:

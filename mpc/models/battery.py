@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.bidding.battery_day import ACTIVATION_LOAD
-from mpc.bidding.holding import Holder, Potential
+from mpc.bidding.holding import Holder, Potential, held_key
 from mpc.estimator import corrected
 from mpc.models.base import NEGLIGIBLE_KW, TIE_BREAK_EUR_PER_KWH, Model, Step, Values
 from mpc.problem import Problem, shifted
@@ -190,13 +190,34 @@ class BatteryModel(Model[BatterySpec], Holder):
         )
         problem.at_most(market.held_kw(held_kw, "up") + discharge_kw - charge_kw, most_kw)
         problem.at_most(market.held_kw(held_kw, "down") + charge_kw - discharge_kw, most_kw)
-        scale = 1 + problem.parameter("reserves.margin")
+        scale, short_kwh = 1 + problem.parameter("reserves.margin"), self._short_kwh(problem)
         for hours in sorted({1.0, *(market.products[p].endurance_h for p in held_kw)}):
             trade_h = ca.fmin(self.parameter(problem, "trade_h"), hours)
             soe_kwh = start_kwh + spec.cells_kw(charge_kw, discharge_kw) * trade_h
             above_kwh, below_kwh = spec.band_kwh(held_kw, market, 0.0, hours)
-            problem.at_most(low_kwh + scale * above_kwh, soe_kwh)
-            problem.at_most(soe_kwh, high_kwh + scale * below_kwh)
+            problem.at_most(low_kwh + scale * above_kwh - short_kwh, soe_kwh)
+            problem.at_most(soe_kwh, high_kwh + scale * below_kwh + short_kwh)
+
+    def _short_kwh(self, problem: Problem) -> Expr:
+        """Endurance that activation has used up.
+
+        Where the rules have energy management, that leaves the reserve available, but taking its
+        power to restore the store does not. So power is dearer there, by two days of being short.
+        """
+        market, keys = (
+            self.site.market,
+            {p: held_key((self.name, p)) for p in self.held_kw(problem)},
+        )
+        if not all(market.products[product].restoring_power for product in keys):
+            return 0.0
+        sold_kw = {product: problem.parameter(f"{key}.sold") for product, key in keys.items()}
+        most_kwh = (
+            sum(market.held_kwh(sold_kw, way) for way in WAYS) / self.spec.discharge_efficiency
+        )
+        short_kwh = self.variable(problem, "short_kwh", 0, most_kwh)
+        kept_kw = sum(problem.variables[f"{key}.kept"].symbol for key in keys.values())
+        problem.pay(OUT_OF_BAND_EUR_PER_KWH_H * (short_kwh - 2 * 24 * kept_kw))
+        return short_kwh
 
     def _kept_share(self, hours: Expr) -> Expr:
         return np.exp(-self.spec.self_discharge_per_h * hours)
