@@ -28,10 +28,14 @@ class Point:
     x: Array
     cost_eur: float
     """The nonlinear objective, with the rows' linearisation errors priced at their multipliers."""
-    violation: float
-    """The largest violation of a nonlinear row."""
+    violations: Array
+    """By how much each nonlinear row is broken."""
     reduced_costs: Array
     row_prices: Array
+
+
+def _array(values: list[float]) -> Array:
+    return np.fromiter(values, float, len(values))  # twice as fast as np.array
 
 
 class LinearModel:
@@ -100,12 +104,12 @@ class LinearModel:
             raise SolveError(f"HiGHS stopped: {highs.modelStatusToString(status)}")
         self._basis = highs.getBasis()
         solution = highs.getSolution()
-        x, row_prices = np.array(solution.col_value), np.array(solution.row_dual)
+        x, row_prices = _array(solution.col_value), _array(solution.row_dual)
         objective, rows = self._program.evaluate(x, self._p)
-        errors = rows - self._row_offsets - np.array(solution.row_value)
-        violation = np.maximum(rows, self._program.row_low - rows).max(initial=0.0)
+        errors = rows - self._row_offsets - _array(solution.row_value)
+        violations = np.maximum(rows, self._program.row_low - rows)
         cost_eur = objective[0] - row_prices @ errors
-        return Point(x, cost_eur, violation, np.array(solution.col_dual), row_prices)
+        return Point(x, cost_eur, violations, _array(solution.col_dual), row_prices)
 
     def _set(self, options: Mapping[str, object]) -> None:
         for option, value in options.items():

@@ -43,6 +43,10 @@ class Program:
         f, g = ca.densify(problem.objective_eur), _stack(problem.rows)
         self.nlp = {"x": x, "p": p, "f": f, "g": g}
         self.size: int = x.numel()
+        self._parameter_count: int = p.numel()
+        self.row_steps = np.concatenate(
+            [np.empty(0), *(np.arange(r.numel()) for r in problem.rows)]
+        )
         self.row_low = np.where(problem.is_equality, 0.0, -np.inf)
 
         gradient, jacobian = ca.densify(ca.gradient(f, x)), ca.jacobian(g, x)
@@ -74,6 +78,9 @@ class Program:
         )
         """Two rows of variable indices: at most one of each column may be positive."""
         self.is_mild = np.array(problem.is_mild, dtype=bool)
+        self.next_parameter = _moved_on(
+            [s.numel() for s in problem.parameters.values()], self.steps
+        )
         self.next_step = _moved_on([v.symbol.numel() for v in variables], self.steps)
         """`x[next_step]` is a solution moved on by one step, with its last step repeated."""
 
@@ -82,12 +89,9 @@ class Program:
 
     def pack(self, values: Mapping[str, Array | float]) -> Array:
         """The vector `p`. A solver must never see a NaN: some do not return."""
-        p = np.concatenate(
-            [
-                np.broadcast_to(values[name], at.stop - at.start)
-                for name, at in self.parameters.items()
-            ]
-        )
+        p = np.empty(self._parameter_count)
+        for name, at in self.parameters.items():
+            p[at] = values[name]
         if not np.isfinite(p).all():
             bad = next(name for name, at in self.parameters.items() if not np.isfinite(p[at]).all())
             raise SolveError(f"{bad} is not a finite number")

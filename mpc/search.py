@@ -9,31 +9,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpc.exclusive import POSITIVE, ExclusivePairs
 from mpc.linear import LinearModel, Point
 from mpc.patterns import repaired, starts, stretches
 from mpc.program import Program, SolveError
+from mpc.warm_start import WarmStart
 from signals.series import Array
 
-POSITIVE = 1e-6
 VIOLATION_TOLERANCE = 1e-3
 MAX_RELINEARISATIONS = 6
-MAX_BRANCHES = 3
-"""Broken either-or conditions that get both sides tried; the rest go to their larger side."""
+THOROUGH_PATIENCE = 3
+"""With this much patience the pattern is searched at every step, news or none."""
 NEAR_STEPS = 3
 """Flips this soon get priority, as there will be few more chances to make them."""
 COMMITTED_PATIENCE = 4
 """A machine with a start cost gets this many times as many flips. Its runs grow and shrink at
 their ends, so pairs of flips would gain nothing."""
-
-
-@dataclass(frozen=True)
-class WarmStart:
-    x: Array
-    refusals: Array
-    """How often a flip of each variable has been tried in vain."""
-
-    def moved_on(self, program: Program) -> "WarmStart":
-        return WarmStart(self.x[program.next_step], self.refusals[program.next_step])
 
 
 @dataclass(frozen=True)
@@ -55,8 +46,8 @@ class _Flip:
 class Search:
     """One solve. `patience` is the number of flips in a row that may fail before it stops.
 
-    Mild exclusive pairs are enforced in the first `exact_steps`, or throughout. A plan that is made
-    again at every step loses next to nothing by leaving the later ones at their convex hull.
+    Nonlinear rows and mild exclusive pairs are made to hold in the first `exact_steps`, or
+    throughout. A plan that is made again at every step loses next to nothing by leaving the rest.
     """
 
     def __init__(
@@ -68,9 +59,9 @@ class Search:
         deadline_s: float,
         exact_steps: int | None = None,
     ) -> None:
-        self._pair_steps = np.arange(program.exclusive.shape[1]) % program.steps
-        exact = (self._pair_steps < (exact_steps or program.steps)) | ~program.is_mild
-        self._pairs, self._pair_steps = program.exclusive[:, exact], self._pair_steps[exact]
+        exact_steps = exact_steps or program.steps
+        self._exact_rows = program.row_steps < exact_steps
+        self._pairs = ExclusivePairs(program, model, exact_steps, patience, deadline_s)
         self._program, self._model, self._p = program, model, p
         self._patience, self._deadline_s = patience, deadline_s
         self._low, self._high, self._was_on = (values.copy() for values in program.bounds(p))
@@ -83,6 +74,7 @@ class Search:
         around = np.clip(0.0 if warm is None else warm.x, self._low, self._high)
         self._model.load(around, self._p, self._low, self._high)
         trial = None if warm is None else self._try_rounded(around[self._on], 0.5)
+        carried = trial is not None
         if trial is None:
             around = self.relaxed().x
             self._model.load(around, self._p, self._low, self._high)
@@ -91,12 +83,21 @@ class Search:
             self._patience *= 5
         if trial is None:
             raise SolveError("no on/off pattern is feasible")
-        trial = self._improve(trial)
+        rested_steps, thorough = np.zeros(1), self._patience >= THOROUGH_PATIENCE
+        if (
+            warm
+            and carried
+            and not thorough
+            and warm.may_rest(self._program, self._p, trial.point.x)
+        ):
+            rested_steps = warm.rested_steps
+        else:
+            trial = self._improve(trial)
         low, high = self._fixed(trial.patterns)
-        point, narrowed = self._separate(trial.point, low, high)
-        point, high = self._swap_sides(point, low, narrowed, high)
+        point, narrowed = self._pairs.separate(trial.point, low, high)
+        point, high = self._pairs.swap_sides(point, low, narrowed, high)
         point = self._converge(point, around, low, high)
-        return point, WarmStart(point.x, self._refusals)
+        return point, WarmStart(point.x, self._refusals, self._p, rested_steps)
 
     def relaxed(self) -> Point:
         """The optimum with the switches free to take any value from 0 to 1."""
@@ -220,64 +221,11 @@ class Search:
                     flips.append(_Flip(priority, gain_eur, i, start, end))
         return sorted(flips, key=lambda flip: flip.priority)
 
-    def _separate(self, point: Point, low: Array, high: Array) -> tuple[Point, Array]:
-        """Branch until no exclusive pair has both of its variables positive."""
-        pairs, branches = self._pairs, 0
-        while len(broken := np.flatnonzero(point.x[pairs].min(axis=0) > POSITIVE)):
-            smaller_side = point.x[pairs[:, broken]].argmin(axis=0)
-            smaller, larger = pairs[smaller_side, broken], pairs[1 - smaller_side, broken]
-            options = []
-            if branches >= MAX_BRANCHES:
-                options = self._with_zeros([smaller], low, high)
-            if not options:
-                first = int(np.argmin(self._pair_steps[broken]))
-                options = self._with_zeros([smaller[[first]], larger[[first]]], low, high)
-            if not options:
-                raise SolveError("an either-or condition cannot be met")
-            point, high = min(options, key=lambda option: option[0].cost_eur)
-            branches += 1
-        return point, high
-
-    def _swap_sides(
-        self, point: Point, low: Array, narrowed: Array, high: Array
-    ) -> tuple[Point, Array]:
-        """Try the other side of pairs that were separated without a look at it."""
-        closed, partners = self._pairs.ravel(), self._pairs[::-1].ravel()
-        untried, failures = narrowed[closed] < high[closed], 0
-        while untried.sum() > MAX_BRANCHES and failures < MAX_BRANCHES + self._patience:
-            # Nothing is lost by closing a side that is not in use, so those go first.
-            unused = point.x[partners] < POSITIVE
-            gains_eur = -point.reduced_costs[closed] * high[closed] * untried * (1 + 9 * unused)
-            best = int(np.argmax(gains_eur))
-            if gains_eur[best] <= 1e-7:
-                break
-            untried[best] = False
-            opened = narrowed.copy()
-            opened[closed[best]] = high[closed[best]]
-            options = self._with_zeros([partners[[best]]], low, opened)
-            if options and options[0][0].cost_eur < point.cost_eur - 1e-7:
-                point, narrowed = options[0]
-                point, narrowed = self._separate(point, low, narrowed)
-            else:
-                failures += 1
-        return point, narrowed
-
-    def _with_zeros(
-        self, choices: "list[np.ndarray]", low: Array, high: Array
-    ) -> list[tuple[Point, Array]]:
-        options = []
-        for zeros in choices:
-            narrowed = high.copy()
-            narrowed[zeros] = 0.0
-            if point := self._model.solve(low, narrowed, self._deadline_s):
-                options.append((point, narrowed))
-        return options
-
     def _converge(self, point: Point, around: Array, low: Array, high: Array) -> Point:
         nonlinear = self._program.nonlinear
         radius = np.abs(point.x - around)[nonlinear]
         for _ in range(MAX_RELINEARISATIONS):
-            if point.violation <= VIOLATION_TOLERANCE:
+            if (point.violations[self._exact_rows] <= VIOLATION_TOLERANCE).all():
                 break
             radius /= 2
             near_low, near_high = low.copy(), high.copy()
@@ -291,5 +239,5 @@ class Search:
                 closer = self._model.solve(low, high, self._deadline_s)
             if closer is None:
                 raise SolveError("the nonlinear rows cannot be met")
-            point, _ = self._separate(closer, near_low, near_high)
+            point, _ = self._pairs.separate(closer, near_low, near_high)
         return point

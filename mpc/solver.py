@@ -11,7 +11,8 @@ from mpc.interior_point import InteriorPoint
 from mpc.linear import LinearModel
 from mpc.problem import Problem
 from mpc.program import Program, SolveError
-from mpc.search import NEAR_STEPS, Search, WarmStart
+from mpc.search import NEAR_STEPS, Search
+from mpc.warm_start import WarmStart
 from mpc.watchdog import StuckError, Watchdog
 from signals.series import Array
 
@@ -58,7 +59,7 @@ class Solver:
         self._warm = None
 
     def snapshot(self) -> dict[str, Any]:
-        warm = self._warm and [self._warm.x.tolist(), self._warm.refusals.tolist()]
+        warm = self._warm and [part.tolist() for part in vars(self._warm).values()]
         return {"warm": warm, "basis": self._model.basis()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
