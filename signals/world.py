@@ -1,8 +1,9 @@
 """What really happens outside the site. Only the plant, the scoring and the oracle may look."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from signals.forecast.archive import Issue
 from signals.location import Location
 from signals.quantities import Quantity
 from signals.series import Signal
@@ -23,6 +24,8 @@ class World:
     synthetic: tuple[str, ...] = ()
     """The names of the signals that were generated, not measured."""
     notes: tuple[str, ...] = ()
+    archives: Mapping[str, tuple[list[Issue], list[str]]] = field(default_factory=dict)
+    """Archived forecasts by signal, with notes on how each file was read."""
 
     def window(self, start_s: int, step_s: int, count: int) -> Window:
         means = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from signals.forecast.archive import Archive
+from signals.forecast.archive import Archive, Issue
 from signals.forecast.choice import WEATHER, choose_methods
 from signals.forecast.learned import Persistence, Profile
 from signals.forecast.noisy import Noisy
@@ -61,6 +61,7 @@ class Forecaster:
         timezone: str,
         seed: int,
         period_s: tuple[int, int] | None = None,
+        archives: Mapping[str, tuple[list[Issue], list[str]]] | None = None,
     ) -> None:
         methods, notes = choose_methods({n: quantities[n] for n in signals}, method, settings)
         self._channels: dict[str, _Channel] = {}
@@ -82,7 +83,10 @@ class Forecaster:
             elif chosen == "archive":
                 from signals.forecast.archive_file import read_archive  # Slow to import.
 
-                issues, reading_notes = read_archive(name, settings.archives[name], quantity)
+                loaded = (archives or {}).get(name)
+                issues, reading_notes = loaded or read_archive(
+                    name, settings.archives[name], quantity
+                )
                 predictor = Archive(issues, Profile(slots, quantity))
                 notes += reading_notes + predictor.check(name, signal, quantity, period_s)
             known = known_until(name, quantity, settings)
