@@ -1,6 +1,7 @@
 """How the optimising controllers bid. A bidder sees nothing but a gate's outlook."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from mpc.site_model import SiteModel
 from mpc.solver import Solver
 from plant.interface import Bid, Gate, Observation
 from plant.specs.valuation import stored_values
-from signals.markets import SAFETY_MARGIN_PER_H, WAYS, Holding, activation
+from signals.markets import SAFETY_MARGIN_PER_H, WAYS, Holding, ProductName, activation
 from signals.series import Array
 from signals.settings import HOUR_S
 
@@ -59,14 +60,11 @@ class Bidder:
             for name, product in open_holdings(self._site)
         ]
         gate = replace(gate, outlook=with_bids(self._site, gate.outlook, withdrawn))
-        plan = self._plan(gate)
+        plan = self._plan(gate) if self._approach.potential else self._plan_in_lots(gate)
         if self._approach.potential:
             wanted_kw = self._potential_kw(gate, plan)
         else:
-            wanted_kw = {
-                holding: on_sale(gate, np.asarray(plan[offer_key(holding)])).min(axis=1)
-                for holding in open_holdings(self._site)
-            }
+            wanted_kw = self._offers_kw(gate, plan)
         bids = valid_bids(self._site, gate.start_s, wanted_kw)
         if gate.market == "day_ahead":
             net_kw = np.subtract(plan["grid.import_kw"], plan["grid.export_kw"])
@@ -128,7 +126,31 @@ class Bidder:
             soe_kwh += activated_kw[step] * forecast.step_h
         return float(soe_kwh)
 
-    def _plan(self, gate: Gate) -> Values:
+    def _offers_kw(self, gate: Gate, plan: Values) -> dict[Holding, Array]:
+        return {
+            holding: on_sale(gate, np.asarray(plan[offer_key(holding)])).min(axis=1)
+            for holding in open_holdings(self._site)
+        }
+
+    def _plan_in_lots(self, gate: Gate) -> Values:
+        """Rounds one product down at a time, the least offered first; the rest take up its room."""
+        plan, caps = self._plan(gate), dict[str, Array]()
+        totals_kw = Counter[ProductName]()
+        for (_, product), kw in self._offers_kw(gate, plan).items():
+            totals_kw[product] += round(kw.sum())
+        for product, _ in reversed(totals_kw.most_common()):
+            offers_kw = {h: kw for h, kw in self._offers_kw(gate, plan).items() if h[1] == product}
+            bids, changed = valid_bids(self._site, gate.start_s, offers_kw), False
+            for (holding, kw), bid in zip(offers_kw.items(), bids, strict=True):
+                key = f"{offer_key(holding)}.most"
+                caps[key] = np.array(plan[key])
+                on_sale(gate, caps[key])[:] = np.array(bid.kw)[:, None]
+                changed |= not np.allclose(bid.kw, kw, atol=1e-4)
+            if changed:
+                plan = self._plan(gate, caps)
+        return plan
+
+    def _plan(self, gate: Gate, caps: Mapping[str, Array] | None = None) -> Values:
         """The whole site over the outlook, solved from cold so that nothing need be remembered."""
         trading: Trading = "keep" if self._approach.potential else "offer"
         key = gate.outlook.forecast.count, trading
@@ -139,6 +161,7 @@ class Bidder:
         values = self._values(gate.outlook, problem)
         if trading == "offer":
             values |= offer_values(self._site, gate.outlook, gate.start_s, self._approach.margin)
+        values |= caps or {}
         solver.restore({"warm": None, "basis": []})
         return values | solver.solve(values).plan
 

@@ -31,6 +31,8 @@ class Battery(Component[BatterySpec]):
             self.record_state("capacity_kwh", self.capacity_kwh, "capacity")
         self.lowest_kw = ca.fmin(self._power_to_reach_kw(spec.soc_min * self.capacity_kwh), 0)
         self.highest_kw = ca.fmax(self._power_to_reach_kw(spec.soc_max * self.capacity_kwh), 0)
+        self.lowest_kw = -self.derated(-self.lowest_kw, spec.power_kw)
+        self.highest_kw = self.derated(self.highest_kw, spec.power_kw)
         minute.electricity.support_kw -= self.lowest_kw
 
     def dispatch(self, minute: Minute) -> None:

@@ -49,6 +49,7 @@ class HeatPump(Component[HeatPumpSpec]):
             local_kw, target_c = self._thermostat(port, minute)
             shortfall_kw, room_kw = port.shortfall_kw(demand_kw), port.room_kw
             hottest_c = port.condenser_c(spec.heat_max_kw, target_c)
+        room_kw = self.derated(room_kw, spec.heat_max_kw)
         self.asked_kw = self.asked.otherwise(ca.fmin(local_kw, spec.heat_max_kw))
         wanted_kw = ca.fmax(self.asked_kw, (self.covers_demand.otherwise(0) > 0.5) * shortfall_kw)
         cop = self._cop(hottest_c)
