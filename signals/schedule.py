@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator
 
-from signals.series import Array, Times
+from signals.series import Array, Times, grid_s
 from signals.settings import DAY_S, MINUTE_S
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -21,6 +21,7 @@ _DAY_MINUTES = 1440
 _EPOCH_WEEKDAY = 3  # 1970-01-01 was a Thursday
 _QUARTER_S = 900  # every zone changes its clock on a quarter hour
 _QUARTERS_PER_BLOCK = 32 * 96
+_BLOCK_MINUTES = 15 * _QUARTERS_PER_BLOCK
 
 ALWAYS = "00:00-24:00"
 
@@ -78,8 +79,20 @@ def scheduled_share(hours: str, timezone: str, start_s: int, step_s: int, count:
     """The share of each step that lies within `hours`."""
     if hours == ALWAYS:
         return np.ones(count)
-    week = _week_minutes(hours)
-    minutes = local_s(np.arange(start_s, start_s + step_s * count, MINUTE_S), timezone) // MINUTE_S
-    inside = week[(minutes + _EPOCH_WEEKDAY * _DAY_MINUTES) % len(week)]
-    share: Array = inside.reshape(count, -1).mean(axis=1)
+    block, first = divmod(start_s // MINUTE_S, _BLOCK_MINUTES)
+    step_minutes = step_s // MINUTE_S
+    last = first + step_minutes * count
+    counted = _minutes_counted(hours, timezone, block, last // _BLOCK_MINUTES + 1)
+    at_edges = counted[first : last + 1 : step_minutes]
+    share: Array = (at_edges[1:] - at_edges[:-1]) / step_minutes
     return share
+
+
+@lru_cache(maxsize=32)
+def _minutes_counted(hours: str, timezone: str, block: int, blocks: int) -> NDArray[np.int32]:
+    """The running count of scheduled minutes, from the start of a block."""
+    week = _week_minutes(hours)
+    times_s = grid_s(block * _BLOCK_MINUTES * MINUTE_S, MINUTE_S, blocks * _BLOCK_MINUTES)
+    minutes = local_s(times_s, timezone) // MINUTE_S
+    inside = week[(minutes + _EPOCH_WEEKDAY * _DAY_MINUTES) % len(week)]
+    return np.cumsum(np.append(False, inside), dtype=np.int32)

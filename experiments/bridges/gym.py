@@ -104,9 +104,11 @@ class SiteEnv(gymnasium.Env[Vector, Vector]):
     def _observe(self) -> Vector:
         self._observation = self._simulation.observe()
         features = self._features(self._observation)
-        return np.array(
-            [features.get(name, 0.0) for name in self.observation_names], dtype=np.float32
-        )
+        values = [features.get(name, 0.0) for name in self.observation_names]
+        vector: Vector = np.nan_to_num(
+            np.array(values, dtype=np.float32)
+        )  # a fault's blanks read 0
+        return vector
 
     def _features(self, observation: Observation) -> dict[str, float]:
         now, forecast = observation.local_time, observation.forecast

@@ -12,7 +12,7 @@ class Pv(Component[PvSpec]):
 
     def request(self, minute: Minute) -> None:
         bus, peak_kw = minute.electricity, self.spec.peak_kw
-        self.output_kw = self.driver("available_kw")
+        self.output_kw = self.derated(self.driver("available_kw"), peak_kw)
         self.export_max_kw = bus.grid.export_limit_kw
         if self.spec.curtailable:
             most = self.setpoint("output_max_kw", 0, peak_kw, "The most that it may generate.")

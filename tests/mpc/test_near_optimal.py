@@ -76,7 +76,6 @@ def hybrid_house(volume_m3, start, end, prices, spot_factor):
 )
 def test_the_mpc_is_within_one_per_cent_of_the_optimum(volume_m3, start, end, prices, spot_factor):
     result = run(hybrid_house(volume_m3, start, end, prices, spot_factor))
-    print(result.summary["cost_eur"] / optimum_eur(result, volume_m3))
     assert result.summary["cost_eur"] == pytest.approx(optimum_eur(result, volume_m3), rel=0.01)
     assert result.summary["solver_failures"] == result.summary["second_solver_steps"] == 0
 
@@ -84,7 +83,6 @@ def test_the_mpc_is_within_one_per_cent_of_the_optimum(volume_m3, start, end, pr
 def test_the_oracle_is_near_the_optimum_and_its_bound_below_it():
     result = run(hybrid_house(0.5, "2018-02-05", "2018-02-12", "italy_2017", 3.5), "oracle")
     best_eur = optimum_eur(result, 0.5)
-    print(result.summary["cost_eur"] / best_eur)
     assert result.summary["cost_eur"] == pytest.approx(best_eur, rel=0.003)
     best_score_eur = best_eur + result.summary["end_state_adjustment_eur"]
     assert 0.8 * best_score_eur < result.summary["lower_bound_eur"] < best_score_eur

@@ -167,6 +167,7 @@ def test_a_minimum_run_time_holds_in_what_was_applied():
     lengths = (
         running.groupby((running != running.shift()).cumsum()).agg(["first", "size"]).iloc[:-1]
     )
+    assert (frame["controller.status"] == "ok").all()
     assert lengths["first"].sum() >= 2
     assert (lengths["size"][lengths["first"]] >= 12).all()
     # The plan keeps it: the plant's timer never has to step in.
