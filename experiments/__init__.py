@@ -8,16 +8,19 @@ if TYPE_CHECKING:
     from experiments.result import Result
     from experiments.runner import run
     from experiments.scenario_file import load_scenario
+    from experiments.sweeps.sweep import Sweep, sweep
 
-__all__ = ["Comparison", "Result", "compare", "load_scenario", "run"]
+__all__ = ["Comparison", "Result", "Sweep", "compare", "load_scenario", "run", "sweep"]
 
 # Imported on first use, so that `flexloop --help` needs no numerical library.
 _HOMES = {
     "Comparison": "comparison",
     "Result": "result",
+    "Sweep": "sweeps.sweep",
     "compare": "comparison",
     "load_scenario": "scenario_file",
     "run": "runner",
+    "sweep": "sweeps.sweep",
 }
 
 

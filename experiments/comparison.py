@@ -7,10 +7,10 @@ from statistics import fmean, stdev
 from typing import Any
 
 from experiments.cases import Case, run_case
+from experiments.controller_file import carried
 from experiments.controllers import BUILT_IN, ControllerChoice, controller_name
 from experiments.executor import Executor
 from experiments.output import staged, write_json
-from experiments.own_controller import load_class
 from experiments.result import RESULT_FORMAT, Result, write_files
 from experiments.scenario import Scenario
 from experiments.scenario_file import load_scenario
@@ -49,14 +49,16 @@ def compare(
     *,
     seeds: int = 1,
     workers: int | None = 1,
+    scheduler: str | None = None,
 ) -> Comparison:
     """Run each controller with `seeds` seeds, counted up from the scenario's.
 
-    With more than one worker, call it under `if __name__ == "__main__":`.
+    With more than one worker, call it under `if __name__ == "__main__":`. With `scheduler`, the
+    address of a Dask scheduler, the runs go to that cluster's workers instead.
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
-    return Benchmark(scenario, controllers, seeds).run(Executor(workers))
+    return Benchmark(scenario, controllers, seeds).run(Executor(workers, scheduler=scheduler))
 
 
 class Benchmark:
@@ -67,6 +69,7 @@ class Benchmark:
     ) -> None:
         self._scenario, self._names = scenario, [controller_name(c) for c in controllers]
         _check(self._names, controllers, seeds)
+        controllers = [carried(choice) for choice in controllers]
         self._seeds = list(range(scenario.seed, scenario.seed + seeds))
         self.cases: list[Case] = []
         self._indices: list[dict[str, int]] = []
@@ -121,8 +124,6 @@ def _check(names: list[str], controllers: Sequence[ControllerChoice], seeds: int
         taken = [other.lower() for other in names].count(name.lower()) > 1
         if taken or (name in BUILT_IN and choice != name):
             raise InputError(f"Two controllers are called '{name}'. Remove or rename one.")
-        if isinstance(choice, str) and ".py:" in choice:
-            load_class(choice)
 
 
 def _without_handicaps(scenario: Scenario) -> dict[str, Scenario]:
@@ -136,7 +137,7 @@ def _without_handicaps(scenario: Scenario) -> dict[str, Scenario]:
     return {_PERFECT: perfect, _IDEAL: ideal}
 
 
-def _with_intervals(by_seed: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def with_intervals(by_seed: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The mean of each number, its 95 % interval (Student's t), and its value with each seed."""
     numbers = {
         key: [figures[key] for figures in by_seed]
@@ -168,7 +169,7 @@ def _saving_share(name: str, by_seed: Sequence[Summaries]) -> float | None:
 
 def _controller_figures(name: str, by_seed: Sequence[Summaries]) -> dict[str, Any]:
     seeded = [{**runs[name], "saving_share": _saving_share(name, [runs])} for runs in by_seed]
-    figures = _with_intervals(seeded)
+    figures = with_intervals(seeded)
     # The share of the mean saving: a mean of shares would favour seeds with little to save.
     figures["saving_share"] = share = _saving_share(name, by_seed)
     figures["intervals"].pop("saving_share", None)
@@ -181,7 +182,7 @@ def _controller_figures(name: str, by_seed: Sequence[Summaries]) -> dict[str, An
             {"x": share + (s - share * p) / fmean(possible)}
             for s, p in zip(saved, possible, strict=True)
         ]
-        figures["intervals"]["saving_share"] = _with_intervals(terms)["intervals"]["x"]
+        figures["intervals"]["saving_share"] = with_intervals(terms)["intervals"]["x"]
     return {"reserve_delivery_ratio": None, **figures, "sees_truth": seeded[0]["sees_truth"]}
 
 
@@ -199,7 +200,7 @@ def _regret(by_seed: Sequence[Summaries]) -> dict[str, Any]:
                 "finite_horizon_eur": ideal - oracle,
             }
         )
-    return _with_intervals(parts)
+    return with_intervals(parts)
 
 
 def _beats_oracle(

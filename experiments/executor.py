@@ -1,11 +1,14 @@
-"""Runs many independent cases, here or in several processes."""
+"""Runs many independent cases: here, in several processes, or on a Dask cluster."""
 
-import multiprocessing
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+import pickle
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from experiments.workers.attempt import Failure, attempt
+from experiments.workers.local import core_count, run_locally
+from signals.errors import InputError
 
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")
@@ -13,26 +16,67 @@ Outcome = TypeVar("Outcome")
 
 @dataclass(frozen=True)
 class Executor:
+    """Its functions stand at a module's top level, and its cases carry their data, not paths."""
+
     workers: int | None = 1
-    """None for one process for each core; 1 runs in this process."""
+    """None for one process for each core; 1 runs in this process. A cluster uses all it has."""
     on_done: Callable[[], None] | None = None
+    scheduler: str | None = None
+    """The address of a Dask scheduler."""
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError("workers is how many processes to use. Give 1 or more, or None.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """One that travels within a case starts no workers of its own."""
+        return Executor, ()
 
     def map(self, function: Callable[[Case], Outcome], cases: Sequence[Case]) -> list[Outcome]:
-        """`function` stands at a module's top level. A case carries its data, not paths."""
-        workers = min(self.workers or os.cpu_count() or 1, len(cases))
-        if workers <= 1:
+        """For work that needs every outcome: the first failure is raised."""
+        if not self.scheduler and min(self.workers or core_count(), len(cases)) <= 1:
             return [self._counted(function(case)) for case in cases]
-        # Forking would copy the solvers' threads in an unknown state.
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+        outcomes: dict[int, Outcome] = {}
+        with closing(self.each(function, cases)) as finished:
+            for index, outcome in finished:
+                if isinstance(outcome, Failure):
+                    raise outcome.error()
+                outcomes[index] = outcome
+        return [outcomes[index] for index in range(len(cases))]
+
+    def each(
+        self, function: Callable[[Case], Outcome], cases: Iterable[Case]
+    ) -> Generator[tuple[int, Outcome | Failure], None, None]:
+        """Each case's index and outcome, as it finishes. Cases are taken only when needed."""
+        finished: Iterator[tuple[int, Outcome | Failure]]
+        if self.scheduler:
+            from experiments.workers.cluster import pack, run_on_cluster
+
+            parcels = enumerate(pack((function, case)) for case in cases)
+            finished = run_on_cluster(parcels, self.scheduler)
+        elif self.workers == 1:
+            finished = enumerate(attempt(function, case) for case in cases)
+        else:
+            parcels = enumerate(_pack(function, case) for case in cases)
+            finished = run_locally(parcels, self.workers or core_count())
         try:
-            futures = [pool.submit(function, case) for case in cases]
-            for future in as_completed(futures):
-                self._counted(future.result())
-            return [future.result() for future in futures]
+            for entry in finished:
+                yield self._counted(entry)
         finally:
-            pool.shutdown(cancel_futures=True)
+            if isinstance(finished, Generator):
+                finished.close()  # stops the workers
 
     def _counted(self, outcome: Outcome) -> Outcome:
         if self.on_done:
             self.on_done()
         return outcome
+
+
+def _pack(function: Callable[[Case], Outcome], case: Case) -> bytes:
+    try:
+        return pickle.dumps((function, case))
+    except (pickle.PicklingError, AttributeError) as error:
+        raise InputError(
+            f"A case cannot go to another process ({error}). Define the controller's class at the "
+            "top level of a file, or use one worker."
+        ) from None

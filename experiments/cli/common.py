@@ -11,10 +11,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+from experiments.output import check_writable
 from signals.errors import InputError
 
 if TYPE_CHECKING:
+    from experiments.executor import Executor
     from experiments.scenario import Scenario
+    from experiments.sweeps.store import Store
 
 ScenarioArgument = Annotated[
     str,
@@ -31,12 +34,32 @@ OutOption = Annotated[
 WorkersOption = Annotated[
     int | None, typer.Option(min=1, help="Processes to use. Default: one for each core.")
 ]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT instead."),
+]
+CacheOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="Where finished cases are kept. Default: cases/ in --out, or in results/.",
+    ),
+]
+FreshOption = Annotated[bool, typer.Option("--fresh", help="Run kept cases again.")]
 
 
 def load(scenario: str, settings: list[str] | None) -> "Scenario":
     from experiments.scenario_file import load_scenario, parse_overrides
 
     return load_scenario(scenario, parse_overrides(settings or ()))
+
+
+def case_store(cache: Path | None, out: Path | None, fresh: bool) -> "Store":
+    from experiments.sweeps.store import Store
+
+    folder = cache or (out or Path("results")) / "cases"
+    check_writable(folder)
+    return Store(folder, fresh)
 
 
 @contextmanager
@@ -62,6 +85,27 @@ def progress_bar(label: str, total: int | None = None) -> Iterator[Callable[[], 
     ) as progress:
         task = progress.add_task(label, total=total)
         yield lambda: progress.advance(task)
+
+
+@contextmanager
+def executing(
+    label: str, total: int | None, workers: int | None, scheduler: str | None
+) -> Iterator["Executor"]:
+    """The executor that --workers and --scheduler ask for, with a progress bar."""
+    from experiments.executor import Executor
+    from experiments.workers.attempt import WorkError
+    from experiments.workers.cluster import count_workers
+
+    if scheduler is not None:
+        if workers:
+            raise InputError("--workers counts local processes. Remove it, or --scheduler.")
+        workers = count_workers(scheduler)
+    try:
+        with progress_bar(label, total) as advance:
+            yield Executor(workers, advance, scheduler)
+    except WorkError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(1) from None
 
 
 def warn(notes: Iterable[str]) -> None:

@@ -8,12 +8,13 @@ import typer
 from experiments.cli.common import (
     OutOption,
     ScenarioArgument,
+    SchedulerOption,
     SetOption,
     WorkersOption,
+    executing,
     load,
     naming,
     print_table,
-    progress_bar,
     warn,
 )
 from experiments.headlines import (
@@ -37,12 +38,12 @@ def compare(
         int, typer.Option(min=1, help="Repeat with this many seeds, for intervals.")
     ] = 1,
     workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Benchmark controllers between the rule and a perfect-foresight oracle."""
     loaded = load(scenario, settings)
 
     from experiments.comparison import Benchmark
-    from experiments.executor import Executor
 
     folder = out or default_folder(f"{loaded.name} compare")
     check_writable(folder)
@@ -50,8 +51,8 @@ def compare(
         benchmark = Benchmark(
             loaded, [c.strip() for c in controllers.split(",") if c.strip()], seeds
         )
-    with progress_bar(loaded.name, len(benchmark.cases)) as advance:
-        comparison = benchmark.run(Executor(workers, advance))
+    with executing(loaded.name, len(benchmark.cases), workers, scheduler) as executor:
+        comparison = benchmark.run(executor)
     warn(comparison.summary["notes"])
     _print(comparison.summary)
     typer.echo(f"Report: {comparison.write(folder)}")

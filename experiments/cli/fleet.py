@@ -1,0 +1,91 @@
+"""`flexloop fleet`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli.common import (
+    CacheOption,
+    FreshOption,
+    OutOption,
+    ScenarioArgument,
+    SchedulerOption,
+    SetOption,
+    WorkersOption,
+    case_store,
+    executing,
+    print_table,
+    warn,
+)
+from experiments.headlines import synthetic_label
+from experiments.output import check_writable, default_folder
+
+
+def fleet(
+    scenario: ScenarioArgument,
+    draw: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=RANGE", help="LOW..HIGH, LOW..HIGH:STEP or A,B,C, for each site."
+        ),
+    ] = None,
+    types: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A CSV list of keys that go together; a site gets a row."
+        ),
+    ] = None,
+    sites: Annotated[int, typer.Option(min=2, max=10_000, help="How many to simulate.")] = 20,
+    controller: Annotated[
+        str, typer.Option(metavar="NAME", help="mpc, rule, tuned-rule, oracle or file.py:Class.")
+    ] = "mpc",
+    product: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="fcr_n, fcr_d_up or fcr_d_down. Default: the scenario's."
+        ),
+    ] = None,
+    bid_kw: Annotated[
+        float | None, typer.Option(help="The bid to reach. Default: the market's least.")
+    ] = None,
+    share: Annotated[float, typer.Option(help="The share of hours to reach it in.")] = 0.95,
+    settings: SetOption = None,
+    out: OutOption = None,
+    cache: CacheOption = None,
+    fresh: FreshOption = False,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Sum many sites, and find how many make a reserve bid and how surely."""
+    from experiments.fleets import report
+    from experiments.fleets.fleet import FleetPlan, Question
+    from experiments.scenario_file import parse_overrides
+    from experiments.sweeps.report import clipped
+    from experiments.sweeps.values import parse_values, read_list
+
+    ranges, listed = parse_values("--draw", draw or ()), read_list(types) if types else ()
+    question = Question(sites, ranges, listed, controller, product, bid_kw, share)
+    check_writable(out or Path("results"))
+    store = case_store(cache, out, fresh)
+    plan = FleetPlan(scenario, parse_overrides(settings or ()), question, store)
+    name = plan.base.name
+    typer.echo(f"{plan.batch.to_run} to run, {plan.batch.kept} kept in {store.folder}.", err=True)
+    with executing(name, plan.batch.to_run, workers, scheduler) as executor:
+        found = plan.run(executor)
+    summary = found.summary
+    warn(clipped(summary["notes"]))
+    rows = [[f"{tile.label}, {tile.unit}", tile.value] for tile in report.total_tiles(summary)]
+    print_table(
+        f"{name}: {summary['simulated']} sites under {summary['controller']}", ["", ""], rows
+    )
+    print_table(report.answer(found), report.NEEDED_HEADER, report.needed_rows(found))
+    for line in filter(
+        None, [*report.limits(found), synthetic_label(summary["synthetic_signals"])]
+    ):
+        typer.echo(line)
+    typer.echo(f"Report: {found.write(out or default_folder(f'{name} fleet'))}")
+    if failed := report.failure_lines(summary):
+        count = f"Error: {len(failed)} of {sites} sites failed and are left out of the figures."
+        typer.echo("\n".join([count, *clipped(failed)]), err=True)
+        raise typer.Exit(1)

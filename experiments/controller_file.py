@@ -1,0 +1,102 @@
+"""A `file.py:Class` controller that takes its source along to other machines."""
+
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache
+from importlib import invalidate_caches
+from modulefinder import ModuleFinder
+from pathlib import Path
+from typing import Any
+
+from experiments.bridges.remote import is_url
+from experiments.controllers import BUILT_IN, ControllerChoice, controller_name
+from experiments.digests import PACKAGES, digest
+from experiments.own_controller import load_class
+
+Sources = dict[str, bytes]
+"""By path within the controller's folder."""
+
+
+class ControllerFile(str):
+    """The reference, with the file and the modules beside it that it imports, as they were read."""
+
+    path: Path
+    sources: Sources
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _placed, (str(self.path.parent), self.path.name, controller_name(self), self.sources)
+
+
+def carried(choice: ControllerChoice) -> ControllerChoice:
+    """Checks a controller, and makes it fit to go into a case."""
+    controller_name(choice)
+    if not isinstance(choice, str) or choice in BUILT_IN or is_url(choice):
+        return choice
+    file = ControllerFile(choice)
+    file.path = Path(choice.rpartition(":")[0]).resolve()
+    file.sources = _read_sources(file.path)
+    _forget(file.path.parent, file.sources)
+    load_class(choice)
+    return file
+
+
+def at_hand(choice: ControllerChoice) -> ControllerChoice:
+    """For a case that does not travel: the source as it was read, even if edited since."""
+    if not isinstance(choice, ControllerFile):
+        return choice
+    place, arguments = choice.__reduce__()
+    return str(place(*arguments))
+
+
+def _read_sources(path: Path) -> Sources:
+    finder = ModuleFinder([str(path.parent)], excludes=list(PACKAGES))
+    with suppress(OSError, SyntaxError, ImportError, ValueError):  # load_class says what is wrong
+        finder.run_script(str(path))
+    files = {vars(module)["__file__"] for module in finder.modules.values()} - {None}
+    return {
+        file.relative_to(path.parent).as_posix(): file.read_bytes()
+        for file in sorted(map(Path, files))
+    }
+
+
+def _placed(home: str, name: str, class_name: str, sources: Sources) -> str:
+    """A reference that works here. At home if the same files are there, with any data of theirs."""
+    folder = Path(home)
+    if not all(_holds(folder / file, source) for file, source in sources.items()):
+        folder = Path(_scratch().name) / digest(sources)
+        for file, source in sources.items():
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            (folder / file).write_bytes(source)
+    _forget(folder, sources)
+    return f"{folder / name}:{class_name}"
+
+
+def _holds(path: Path, source: bytes) -> bool:
+    try:
+        return path.read_bytes() == source
+    except OSError:
+        return False
+
+
+_folders: set[Path] = set()
+
+
+def _forget(folder: Path, sources: Sources) -> None:
+    """A worker lives long: the modules of an earlier controller must not stand in for these."""
+    _folders.add(folder)
+    files = {str(earlier / file) for earlier in _folders for file in sources}
+    for file in sources:
+        name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        if getattr(sys.modules.get(name), "__file__", None) in files:
+            del sys.modules[name]
+    others = {str(other) for other in _folders - {folder}}
+    at = next((i for i, entry in enumerate(sys.path) if entry in others), len(sys.path))
+    if str(folder) not in sys.path[:at]:
+        sys.path.insert(at, str(folder))
+    invalidate_caches()
+
+
+@cache
+def _scratch() -> "tempfile.TemporaryDirectory[str]":
+    return tempfile.TemporaryDirectory(prefix="flexloop-")
