@@ -18,9 +18,7 @@ from mpc.program import Program
 from signals.series import Array
 
 MAX_ROUNDS = 8
-PATIENCE = 3
-"""Rounds in a row that may bring no gain."""
-GAP_EUR = 1e-4
+WEIGHTED_GAP = 1e-4
 _IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-8, "max_iter": 300, "mu_init": 1e-3}
 
 Narrowing = Mapping[str, tuple[Array | float, Array | float]]
@@ -35,8 +33,11 @@ class Optimum:
 
 
 class ExactSolver:
-    def __init__(self, program: Program, time_limit_s: float) -> None:
+    """It stops within `gap` EUR of the optimum, or after `patience` rounds that gain less."""
+
+    def __init__(self, program: Program, time_limit_s: float, gap: float, patience: int) -> None:
         self.program, self._time_limit_s = program, time_limit_s
+        self._gap, self._patience = gap, patience
         self.unproven = 0
         """MILPs that were stopped with a solution that is not proven the best."""
         self._enforced = np.zeros(program.exclusive.shape[1], dtype=bool)
@@ -79,13 +80,14 @@ class ExactSolver:
                 return self._valued(x, p, was_on, costs)
             closed = self._closed(x, p, *self._with_choices(x, low, high), costs)
             found = None if closed is None else self._valued(closed, p, was_on, costs)
-            if found and (best is None or found.objective < best.objective - 1e-5):
+            gains = found and (best is None or found.objective < best.objective - self._gap)
+            if found and gains:
                 best, centre, idle = found, found.x, 0
                 continue
             # A linearisation flatters what lies far from it, so look again from half way.
             centre, idle = (centre + (found.x if found else x)) / 2, idle + 1
             settled = best and found and np.allclose(found.x, best.x, atol=1e-3)
-            if settled or (best and idle >= PATIENCE):
+            if settled or (best and idle >= self._patience):
                 break
         return best
 
@@ -96,7 +98,8 @@ class ExactSolver:
         pairs, steps = self.program.exclusive, self.program.steps
         milp, hint = Milp(self.program, x, p, low, high, was_on, costs), x
         milp.add_either_or(self._enforced)
-        while (found := milp.solve(self._time_limit_s, hint, GAP_EUR)) is not None:
+        gap = self._gap if costs is None else WEIGHTED_GAP
+        while (found := milp.solve(self._time_limit_s, hint, gap)) is not None:
             broken = (found[pairs].min(axis=0) > 1e-6) & ~self._enforced
             if not broken.any():
                 break

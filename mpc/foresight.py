@@ -17,19 +17,22 @@ TIME_LIMIT_S = 30.0
 class Foresight:
     """Plans for the steps of the observation's forecast, on the controller's prediction models."""
 
+    gap_eur = 2e-5
+    patience = 3
+
     def __init__(
         self, site: Site, observation: Observation, stored_eur_per_kwh: Mapping[Carrier, float]
     ) -> None:
         self.steps = observation.forecast.count
         self._model = SiteModel(replace(site, horizon_steps=self.steps))
         self._model.observe(observation, {})
-        problem = self._model.build(self.steps)
+        problem = self._model.build(self.steps, "keep" if site.reserves else "none")
         self._extend(problem)
         self._values: Values = self._model.values(observation, problem)
         for store in problem.stores:
             worth_eur = stored_eur_per_kwh[store.carrier] * store.kwh_per_unit
             self._values[f"{store.name}.end_value_eur"] = worth_eur
-        self.solver = ExactSolver(Program(problem), TIME_LIMIT_S)
+        self.solver = ExactSolver(Program(problem), TIME_LIMIT_S, self.gap_eur, self.patience)
         self._p = self.solver.program.pack(self._values)
 
     def cheapest(self) -> Optimum:

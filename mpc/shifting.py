@@ -16,13 +16,22 @@ from mpc.problem import Problem
 from plant.interface import Observation, Site
 from plant.specs.base import Carrier
 from signals.events import SITE
+from signals.series import Array
 
 RESOLUTION = 1e-3
 """Gaps narrower than this share of the potential are passed over."""
 MAX_SWEEPS = 60
 _SLACK = 1e-5
 """What a bound that was read from one solution allows the next, for the solvers' tolerances."""
-_SHORTFALLS = ("unserved.", ".spill_kw", ".discomfort_k", ".outside_kwh", ".missed_", ".breach_kw")
+_SHORTFALLS = (
+    "unserved.",
+    ".spill_kw",
+    ".discomfort_k",
+    ".outside_kwh",
+    ".missed_",
+    ".short_kwh",
+    ".breach_kw",
+)
 """Parts of the names of the variables by which a plan lets a user or a contract down."""
 
 
@@ -43,6 +52,10 @@ class Shifting(Foresight):
     in the baseline. Without it, any mix goes.
     """
 
+    # A curve takes dozens of solves, and is read to the cent.
+    gap_eur = 4e-3
+    patience = 1
+
     def __init__(
         self,
         site: Site,
@@ -56,10 +69,15 @@ class Shifting(Foresight):
         program = self.solver.program
         self.baseline = self.cheapest()
         self.baseline_kwh = self._drawn_kwh(self.baseline, SITE)
-        self._served: Narrowing = {
+        no_worse: dict[str, tuple[Array | float, Array | float]] = {
             name: (0.0, self.baseline.x[at] + _SLACK)
             for name, at in program.variables.items()
             if any(part in name for part in _SHORTFALLS)
+        }
+        self._served: Narrowing = no_worse | {
+            name: (self.baseline.x[at] - _SLACK, np.inf)
+            for name, at in program.variables.items()
+            if name.endswith(".kept")  # reserve that has been sold
         }
         during = np.arange(self.steps) < interval_steps
         self._no_start = {

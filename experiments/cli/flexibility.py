@@ -9,12 +9,13 @@ import typer
 from experiments.cli.common import (
     OutOption,
     ScenarioArgument,
+    SchedulerOption,
     SetOption,
     WorkersOption,
+    executing,
     load,
     naming,
     print_table,
-    progress_bar,
     warn,
 )
 from experiments.headlines import synthetic_label
@@ -58,13 +59,14 @@ def flexibility(
     settings: SetOption = None,
     out: OutOption = None,
     workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Map how much a site can shed, when, and at what price."""
     loaded = load(scenario, settings)
 
     from experiments.cases import Case
+    from experiments.controller_file import carried
     from experiments.controllers import controller_name
-    from experiments.executor import Executor
     from experiments.flexibility import report
     from experiments.flexibility.analysis import Question, analyse
     from experiments.flexibility.season import DEPTHS, work_count
@@ -93,9 +95,10 @@ def flexibility(
     with naming(scenario):
         simulation = Simulation(loaded)
     warn(simulation.notes)
-    case = Case(loaded, simulation.world, controller)
-    with progress_bar(title, work_count(case, question.programme(loaded), workers)) as advance:
-        found = analyse(case, question, Executor(workers, advance))
+    case = Case(loaded, simulation.world, carried(controller))
+    total = None if scheduler else work_count(case, question.programme(loaded), workers)
+    with executing(title, total, workers, scheduler) as executor:
+        found = analyse(case, question, executor)
     warn(found.notes)
     if found.cells:
         print_table(

@@ -149,6 +149,7 @@ def analyse(case: Case, question: Question, executor: Executor) -> Flexibility:
             start_s = _busiest_start_s(case, programme, maps, seconds(question.duration))
     if question.depths and not cells:
         notes.append("No event is called within the period, so there are no season maps.")
+    notes += _map_notes(cells)
     if len(scenario.programmes) > 1:
         notes.append("The events are those of programmes.0; the other programmes are left out.")
     curve = shift_curve(case, start_s, seconds(question.duration), question.order)
@@ -185,6 +186,21 @@ def curve_summary(curve: ShiftCurve) -> dict[str, Any]:
         "order",
     )
     return {**{key: getattr(curve, key) for key in keys}, "points": points}
+
+
+def _map_notes(cells: Sequence[Cell]) -> list[str]:
+    notes, days = [], {cell.day for cell in cells}
+    if idle := days - {cell.day for cell in cells if cell.asked_kwh}:
+        notes.append(
+            f"On {len(idle)} of {len(days)} days with events there is nothing to shed: the "
+            "baseline already draws nothing then."
+        )
+    if (lowest_eur := min((cell.extra_cost_eur for cell in cells), default=0.0)) < -0.005:
+        notes.append(
+            f"Some extra costs are below zero, down to {lowest_eur:.2f} EUR: there the event "
+            "happened to improve on the controller's own choice. Do not count on it."
+        )
+    return notes
 
 
 def _busiest_start_s(case: Case, programme: Programme, maps: SeasonMaps, duration_s: int) -> int:

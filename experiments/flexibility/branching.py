@@ -17,9 +17,10 @@ _UNCHANGING = ("scenario", "world", "site", "limits", "_forecaster", "_sensors")
 class Checkpoint:
     """It rewinds the simulation in place, because an oracle holds a reference to it."""
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, end_s: int) -> None:
+        """Branches will be scored at `end_s`."""
         simulation.ledger.settle()
-        self.time_s = simulation.plant.time_s
+        self.end_s = end_s
         self._simulation, self._saved = simulation, _copied(vars(simulation))
         self._peak = copy.deepcopy(simulation.ledger.peak)
 
@@ -31,6 +32,7 @@ class Checkpoint:
         columns = simulation.plant.columns
         simulation.ledger = Ledger(simulation.scenario, simulation.world, columns, limits)
         simulation.ledger.peak = copy.deepcopy(self._peak)
+        simulation.value_stores_at(self.end_s)
 
 
 def _copied(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,11 +17,12 @@ from signals.tariff import KWH_PER_MWH
 
 LABELLED_DAYS = 16
 """With no more days than this, each cell of a season map shows its number."""
+SIGNED = "PuOr_r"
 _MAPS = (
     ("shed_kwh", "How much electricity is shed", "kWh", "Blues", 1),
     ("extra_cost_eur", "What that costs the site", "EUR", "Oranges", 2),
     ("specific_cost_eur_per_kwh", "The cost of each kWh shed", "EUR/kWh", "Oranges", 3),
-    ("extra_primary_energy_kwh", "Extra primary energy (below zero: saved)", "kWh", "PuOr_r", 1),
+    ("extra_primary_energy_kwh", "Extra primary energy (below zero: saved)", "kWh", "Oranges", 1),
 )
 _SHIFT = "Electricity shifted away from the grid, kWh"
 _EXERCISE = "Exercise fee, EUR/MWh"
@@ -36,15 +37,16 @@ def season_chart(cells: Sequence[Cell], first: date, last: date) -> Chart:
     for axes, (key, title, unit, colours, decimals) in zip(panels, _MAPS, strict=True):
         values = np.full((len(depths), len(days)), np.nan)
         for cell in cells:
-            if (value := getattr(cell, key)) is not None:
+            if cell.asked_kwh and (value := getattr(cell, key)) is not None:
                 values[depths.index(cell.depth), (date.fromisoformat(cell.day) - first).days] = (
                     value
                 )
         known = np.abs(values[np.isfinite(values)])
         # One odd day must not wash out the rest.
         top = max(float(np.quantile(known, 0.98, method="higher")) if len(known) else 0.0, 1e-3)
-        scale = colormaps[colours].with_extremes(bad="#c9ced4")
-        mesh = axes.pcolormesh(values, cmap=scale, vmin=-top * (colours == "PuOr_r"), vmax=top)
+        signed = bool((values < -top / 10).any())
+        scale = colormaps[SIGNED if signed else colours].with_extremes(bad="#c9ced4")
+        mesh = axes.pcolormesh(values, cmap=scale, vmin=-top * signed, vmax=top)
         mesh.set_rasterized(len(days) > LABELLED_DAYS)
         beyond = "max" if (known > top).any() else "neither"
         fig.colorbar(mesh, ax=axes, label=unit, pad=0.015, aspect=8, extend=beyond)
@@ -60,7 +62,8 @@ def season_chart(cells: Sequence[Cell], first: date, last: date) -> Chart:
         fig,
         "Flexibility by day and depth",
         "Each column is a day, and each row a deeper cut of the usual power during that day's "
-        "events. Darker means more. Grey means that there was no event, or nothing to shed.",
+        "events. Darker means more, and purple is below zero. Grey days had no event, or nothing "
+        "to shed.",
     )
 
 
@@ -126,7 +129,7 @@ def fee_chart(curve: ShiftCurve) -> Chart:
     offers = {"All of it": curve.points[-1]}
     at_once = curve.at(curve.at_once_kwh)
     if SAME_KWH < at_once.shift_kwh < curve.potential_kwh - SAME_KWH:
-        offers = {"A part": at_once, **offers}
+        offers = {"A part" if at_once.needs_start else "At once": at_once, **offers}
     fig, panels = figure(1, len(offers), height_in=3.9, sharey=True, squeeze=False)
     fees = np.linspace(0, fee_range_eur_per_mwh(curve), 41)
     benefits = [
@@ -138,7 +141,7 @@ def fee_chart(curve: ShiftCurve) -> Chart:
         axes.contourf(fees, fees, benefit, levels, cmap="RdBu")
         axes.plot([0, even], [even, 0], color=INK, linewidth=2)
         axes.set(xlabel="Availability fee, EUR/MW an hour", xlim=fees[[0, -1]], ylim=fees[[0, -1]])
-        title = f"{name}, {point.shift_kwh:.1f} kWh: pays from {max(even, 0):.0f} in all"
+        title = f"{name}, {point.shift_kwh:.1f} kWh: pays if the fees add up to {max(even, 0):.0f}"
         axes.set_title(title, loc="left", fontsize=10.5)
     panels[0, 0].set_ylabel(_EXERCISE)
     _finish_map(fig, panels, levels, hatched=False)

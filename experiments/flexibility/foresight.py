@@ -10,10 +10,10 @@ from signals.events import Limit, known_limits
 
 
 class ForesightBranch:
-    """Knows all but the events. It plans to `end_s`, and again when an event is announced."""
+    """Knows all but the events. It plans to the end, and again when an event is announced."""
 
-    def __init__(self, simulation: Simulation, checkpoint: Checkpoint, end_s: int) -> None:
-        self._simulation, self._checkpoint, self._end_s = simulation, checkpoint, end_s
+    def __init__(self, simulation: Simulation, checkpoint: Checkpoint) -> None:
+        self._simulation, self._checkpoint, self._end_s = simulation, checkpoint, checkpoint.end_s
         self._plans: dict[tuple[Limit, ...], Sequence[Mapping[str, float]]] = {}
 
     def run(self, limits: tuple[Limit, ...]) -> None:

@@ -75,8 +75,10 @@ def shift_curve(
     """From where the controller has brought the plant, with no notice and a known future."""
     simulation = Simulation(case.scenario, case.world)
     close_loop(simulation, make_controller(case.controller, simulation), Log(), until_s=start_s)
-    checkpoint, step_s = Checkpoint(simulation), case.scenario.step_s
-    steps = (min(start_s + duration_s + RECOVERY_S, case.world.end_s) - start_s) // step_s
+    checkpoint = Checkpoint(simulation, min(start_s + duration_s + RECOVERY_S, case.world.end_s))
+    checkpoint.rewind()
+    step_s = case.scenario.step_s
+    steps = (checkpoint.end_s - start_s) // step_s
     interval_steps = duration_s // step_s
     shifting = Shifting(
         simulation.true_site,

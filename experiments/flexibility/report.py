@@ -27,7 +27,7 @@ from experiments.report import (
     synthetic_notice,
 )
 from signals.events import SITE
-from signals.settings import HOUR_S, format_duration
+from signals.settings import HOUR_S, seconds
 
 DEPTH_HEADER = (
     "Cut asked for",
@@ -103,7 +103,7 @@ def _season(found: Flexibility) -> Iterator[Block]:
         else f"the power of {programme.target}"
     )
     when = "when the spot price is high" if programme.trigger else "at the listed times"
-    notice = f"up to {format_duration(programme.notice)} of" if programme.notice else "no"
+    notice = f"up to {seconds(programme.notice) / HOUR_S:g} h of" if programme.notice else "no"
     yield Heading("Through the season")
     yield Text(
         f"Events are called {when}, with {notice} notice. Each asks for a cut in {what}. Every day "

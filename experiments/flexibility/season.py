@@ -161,9 +161,9 @@ def _map_days(share: _Share) -> SeasonMaps:
     simulation = expecting_limits(Simulation(case.scenario, case.world), [programme.target])
     controller = make_controller(case.controller, simulation)
     saved = {}
-    for start_s in sorted({day.start_s for day in share.days}):
-        close_loop(simulation, controller, log, until_s=start_s)
-        saved[start_s] = Checkpoint(simulation), controller.snapshot()
+    for day in sorted(share.days, key=lambda day: day.start_s):
+        close_loop(simulation, controller, log, until_s=day.start_s)
+        saved[day.day] = Checkpoint(simulation, day.end_s), controller.snapshot()
     close_loop(simulation, controller, log)
     baseline, baseline_kw = simulation.score(), metered_kw(simulation, programme.target)
     cells: list[Cell] = []
@@ -171,7 +171,7 @@ def _map_days(share: _Share) -> SeasonMaps:
     for day in share.days:
 
         def run(limits: tuple[Limit, ...], day: EventDay = day) -> None:
-            checkpoint, snapshot = saved[day.start_s]
+            checkpoint, snapshot = saved[day.day]
             checkpoint.rewind(limits)
             controller.restore(snapshot)
             close_loop(simulation, controller, log, until_s=day.end_s)

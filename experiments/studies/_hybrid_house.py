@@ -119,9 +119,9 @@ def foresight_week(work: tuple[Case, Sequence[str]]) -> Week:
     for day in event_days(case.scenario, programme.calls(case.world, case.scenario.forecast)):
         if day.day in wanted:
             close_loop(simulation, controller, Log(), until_s=day.start_s)
-            checkpoints.append((day, Checkpoint(simulation)))
+            checkpoints.append((day, Checkpoint(simulation, day.end_s)))
     for day, checkpoint in checkpoints:
-        branch = ForesightBranch(simulation, checkpoint, day.end_s)
+        branch = ForesightBranch(simulation, checkpoint)
         branch.run(())
         week.boiler_shares[day.day, 0.0] = _boiler_share(simulation, day.day)
         for hours, cells in week.cells.items():

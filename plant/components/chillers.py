@@ -50,6 +50,7 @@ class ElectricChiller(Component[ElectricChillerSpec]):
         asked = self.setpoint("cooling_kw", 0, spec.cooling_max_kw, description)
         self.asked_kw = asked.otherwise(spec.cooling_max_kw)
         self.compressor = Compressor(spec.compressor, "cooling", cop, power_cap(self))
+        self.compressor.most_kw = self.derated(self.compressor.most_kw, spec.cooling_max_kw)
         minute.cooling.standby_kw += self.compressor.most_kw
         minute.cooling.standby.append(self.fill)
 
@@ -77,7 +78,7 @@ class AbsorptionChiller(Component[AbsorptionChillerSpec]):
             "or to keep a CHP at its minimum load."
         )
         asked = self.setpoint("cooling_kw", 0, spec.cooling_max_kw, description)
-        most_kw = ca.fmin(cooling.open_kw, spec.cooling_max_kw)
+        most_kw = self.derated(ca.fmin(cooling.open_kw, spec.cooling_max_kw), spec.cooling_max_kw)
         # By-product heat comes only if enough of it can be taken.
         comes = heat.open_kw + most_kw / spec.cop >= heat.byproduct_min_kw - LEAST_KW
         spare_kw, forced_kw = (

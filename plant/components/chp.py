@@ -54,7 +54,8 @@ class Chp(Component[ChpSpec]):
         self.output_kw: Expr = clip(self.asked_kw, spec.output_min_kw, spec.output_max_kw)
         self.safe: Expr = 1
         self.heat_kw: Expr = 0.0
-        self._deliver(minute, ca.inf if spec.dump_heat else spec.output_at_kw(self.room_kw), 0.0)
+        most_kw = ca.inf if spec.dump_heat else spec.output_at_kw(self.room_kw)
+        self._deliver(minute, self.derated(most_kw, spec.output_max_kw), 0.0)
 
     def fill(self, minute: Minute) -> None:
         """Only now is it known how much of its output the site uses itself."""

@@ -27,6 +27,8 @@ class ReversibleHeatPump(Component[ReversibleHeatPumpSpec]):
         self.cooler = Compressor(
             spec.cooling.compressor, "cooling", self.driver("cooling_cop"), cap
         )
+        self.heater.most_kw = self.derated(self.heater.most_kw, spec.heat_max_kw)
+        self.cooler.most_kw = self.derated(self.cooler.most_kw, spec.cooling_max_kw)
         minute.cooling.standby_kw += self.may_cool * self.cooler.most_kw
         minute.cooling.standby.append(self.fill)
 

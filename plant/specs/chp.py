@@ -6,16 +6,22 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from plant.specs.backup_heat import BoilerSpec
 from plant.specs.base import Carrier, Components, ComponentSpec, Expr
 from plant.specs.tank import check_charged_tank
 from plant.specs.valuation import consumes_electricity
 from signals.series import Array
 from signals.settings import MINUTE_S, Duration, Efficiency, NonNegative, Positive, seconds
-from signals.tariff import Prices
+from signals.tariff import KWH_PER_MWH, Prices
 from signals.window import Window
 
 MAX_TOTAL_EFFICIENCY = 1.11
 """Natural gas's higher heating value over its lower."""
+
+
+def _power_eur_per_kwh(prices: Prices, components: Components) -> Array:
+    consumes = consumes_electricity(components)
+    return prices.import_eur_per_kwh if consumes else prices.export_eur_per_kwh
 
 
 class ChpSpec(ComponentSpec):
@@ -106,10 +112,16 @@ class ChpSpec(ComponentSpec):
     def unit_costs(
         self, window: Window, prices: Prices, components: Components
     ) -> dict[Carrier, Array]:
-        consumes = consumes_electricity(components)
-        earned = prices.import_eur_per_kwh if consumes else prices.export_eur_per_kwh
+        earned = _power_eur_per_kwh(prices, components)
         net_eur_per_kwh = prices.gas_eur_per_kwh - self.electric_efficiency * earned
         return {"heat": np.maximum(net_eur_per_kwh / self.heat_efficiency, 0)}
+
+    def margin_eur_per_mwh(self, prices: Prices, components: Components) -> Array:
+        """What its power earns at full load, if its heat would otherwise come from a boiler."""
+        boilers = [c.efficiency for c in components.values() if isinstance(c, BoilerSpec)]
+        net_fuel = (1 - self.heat_efficiency / max(boilers, default=1.0)) / self.electric_efficiency
+        earned = _power_eur_per_kwh(prices, components)
+        return KWH_PER_MWH * (earned - net_fuel * prices.gas_eur_per_kwh)
 
     def check_site(self, name: str, components: Components) -> None:
         if self.charges is not None:

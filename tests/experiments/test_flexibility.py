@@ -100,6 +100,18 @@ def test_a_battery_shifts_what_it_holds_and_pays_for_its_losses():
     assert not found.unreachable_kwh
 
 
+def test_a_shift_leaves_sold_reserve_alone():
+    battery = {**BATTERY, "capacity_kwh": 100, "initial_soc": 0.5}
+    signals = {"spot": series([100, 500] + [100] * 100), "frequency": 50, "fcr_n": 10}
+
+    def least_kwh(**sections):
+        found = curve(site({"battery": battery, "power": load(6)}, 2, signals, **sections))
+        return found.baseline_kwh - found.potential_kwh
+
+    assert least_kwh() == pytest.approx(1, abs=1e-3)
+    assert least_kwh(reserves={"sold_kw": {"battery": {"fcr_n": 2}}}) >= 3 - 1e-3
+
+
 def test_a_minimum_load_leaves_a_gap_and_a_delay_shortens_the_shift():
     components = {
         "chp": {**CHP, "start_cost_eur": 1, "start_delay": "15min"},
