@@ -62,7 +62,10 @@ class SiteModel:
                 model.hold(problem)
         most_import_kw = ca.fmin(problem.totals["power_max_kw"], site.grid.import_limit_kw)
         most_export_kw = ca.fmin(-problem.totals["power_min_kw"], site.grid.export_limit_kw)
-        import_kw = problem.variable("grid.import_kw", 0, most_import_kw)
+        # Linearised, a machine that is off can seem to draw a little less than nothing. Where
+        # nothing generates, the import takes up that error, or the switch could never open.
+        least_import_kw = -problem.totals["power_max_kw"] * (problem.totals["power_min_kw"] == 0)
+        import_kw = problem.variable("grid.import_kw", least_import_kw, most_import_kw)
         export_kw = ca.SX.zeros(steps)
         if not problem.totals["power_min_kw"].is_zero():
             export_kw = problem.variable("grid.export_kw", 0, most_export_kw)

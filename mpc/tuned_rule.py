@@ -13,6 +13,7 @@ from plant.interface import Gate, Observation, Site
 from plant.specs.battery import BatterySpec
 from plant.specs.building import BuildingSpec
 from plant.specs.building_deviation import BuildingDeviationSpec
+from plant.specs.chp import ChpSpec
 from plant.specs.grid import UNLIMITED_KW
 from plant.specs.heat_pump import HeatPumpSpec
 from plant.specs.tank import TankSpec
@@ -37,6 +38,8 @@ class Tuning:
     """Added to the room's lower limit when power is cheap."""
     battery_margin: float | None = None
     """The battery trades when the price spread is this many times its losses and wear."""
+    chp_from_eur_per_mwh: float | None = None
+    """A CHP runs only while it earns more than this, with its heat valued at a boiler's cost."""
 
 
 def choices(site: Site) -> dict[str, tuple[float | None, ...]]:
@@ -54,6 +57,8 @@ def choices(site: Site) -> dict[str, tuple[float | None, ...]]:
         options |= {"tank_base_k": (None, 2.0, 4.0), "tank_boost_k": (0.0, 4.0, 8.0, 16.0)}
     if any(isinstance(spec, BatterySpec) for spec in specs) and not site.takes_position:
         options["battery_margin"] = (None, 1.0, 1.5, 2.5)
+    if any(isinstance(spec, ChpSpec) for spec in specs):
+        options["chp_from_eur_per_mwh"] = (None, 0.0, 10.0, 20.0, 40.0)
     return options | {"cheap_share": (0.1, 0.25, 0.4)}
 
 
@@ -77,6 +82,10 @@ class TunedRule(Rule):
                 setpoints[f"{name}.min_c"] = max(boosted_c, setpoints[f"{name}.min_c"])
             elif isinstance(spec, BuildingDeviationSpec) and cheap and tuning.room_boost_k:
                 setpoints[f"{name}.min_shift_k"] = tuning.room_boost_k
+            elif isinstance(spec, ChpSpec) and tuning.chp_from_eur_per_mwh is not None:
+                margin = spec.margin_eur_per_mwh(observation.prices, self.site.components)[0]
+                if margin < tuning.chp_from_eur_per_mwh:
+                    setpoints[f"{name}.output_kw"] = 0.0
             elif isinstance(spec, HeatPumpSpec):
                 setpoints |= self._heat_pump(name, spec, observation, cheap)
             elif isinstance(spec, BatterySpec) and tuning.battery_margin is not None:
