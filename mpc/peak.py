@@ -42,6 +42,9 @@ class PeakModel:
         counts, flow_kw = problem.parameter("peak.counts") * problem.counted, import_kw
         if self._site.tariff.peak_counts_export:
             flow_kw = flow_kw + problem.outputs["grid.export_kw"]
+        if shed := problem.variables.get("unserved.electricity_kw"):
+            # Only the fuse sheds load, so a plan must not count on that to spare the peak.
+            flow_kw = flow_kw + shed.symbol
         past_kw = ca.vertcat(problem.parameter("peak.recent_kw", lags), counts * flow_kw)
         weights = [problem.parameter(f"peak.weight_{lag}") for lag in range(lags)]
         running_kw = sum(

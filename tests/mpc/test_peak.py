@@ -47,6 +47,12 @@ def test_a_higher_load_is_shaved_to_that_peak_and_no_further(key):
     assert result.summary["energy_kwh"]["battery.discharge"] == pytest.approx(2, abs=1e-3)
 
 
+def test_a_plan_never_counts_on_shedding_load_to_spare_the_peak():
+    # Unserved energy is priced at 5 EUR/kWh, and this battery's wear at 6: below the peak's 10.
+    dear = LOSSLESS | {"ageing": "throughput", "wear_eur_per_kwh": 6}
+    assert shaved([2, 2, 2, 10, 2, 2], dear).summary["peak_kw"] == pytest.approx(4, abs=1e-3)
+
+
 def test_an_expected_peak_is_not_billed():
     summary = shaved([2, 2], BATTERY, peak_expected_kw=8).summary
     assert summary["costs_eur"]["peak"] == pytest.approx(20)
