@@ -152,6 +152,7 @@ def _chart(log: Log, fit: BuildingFit) -> Chart:
         axes[2].set_ylabel("Outdoors, °C", color=GREEN)
     if weather and log.sun_w_per_m2 is not None:
         sun = axes[2].twinx()
+        sun.set_frame_on(False)
         sun.fill_between(days, log.sun_w_per_m2, color=ORANGE, alpha=0.3, linewidth=0)
         sun.set_ylabel("Sun, W/m²", color=ORANGE)
     axes[-1].set_xlabel("Days from the start of the log")

@@ -110,8 +110,8 @@ def read_log(table: Table, named: Mapping[str, str | None], heat_unit: str | Non
     if np.isfinite(log.t_in_c).sum() > 2 and len(rows := spikes(log)):
         log.t_in_c[rows] = np.nan
         notes.append(
-            f"left out {len(rows)} indoor reading{'s' * (len(rows) > 1)} with a jump that no heating "
-            f"explains, from {rows[0] * log.step_h:g} h into the log"
+            f"left out {len(rows)} indoor reading{'s' * (len(rows) > 1)} with a jump that no "
+            f"heating explains, from {rows[0] * log.step_h:g} h into the log"
         )
     if room_leads_heat(log):
         notes.append(

@@ -150,11 +150,16 @@ def _estimates(optimum: Optimum, unseen: Mapping[str, float]) -> dict[str, Estim
 def _with_doubts(estimates: dict[str, Estimate], log: Log) -> dict[str, Estimate]:
     """What no interval shows, as it is worked out close to the best fit only."""
     slow = ("u_tot_w_per_k", "tau_1_h", "alpha")
+    gains = tuple(name for name in estimates if not name.endswith("_h") and name not in FOUR)
     fast_h, slow_h = estimates["tau_2_h"].value, estimates["tau_1_h"].value
     loss = estimates["u_tot_w_per_k"]
     steady = np.nanstd(log.heat_kw) <= 0.02 * np.nanmean(log.heat_kw)
     for names, condition, reason in (
-        (slow[1:], bool(loss.doubt), "the heat loss is not determined, and it depends on that"),
+        (
+            slow[1:] + gains,
+            bool(loss.doubt),
+            "the heat loss is not determined, and it depends on that",
+        ),
         (
             slow,
             len(log) * log.step_h < slow_h / 2,
@@ -167,6 +172,7 @@ def _with_doubts(estimates: dict[str, Estimate], log: Log) -> dict[str, Estimate
             "the log shows one time constant only",
         ),
         (slow, log.t_out_c is None and not loss.given, "there is no outdoor temperature"),
+        (gains, log.t_out_c is None, "there is no outdoor temperature"),
         (tuple(estimates), bool(steady), "the heating power never changes"),
     ):
         estimates |= {name: estimates[name].doubted(condition, reason) for name in names}

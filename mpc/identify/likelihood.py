@@ -22,7 +22,7 @@ RANGES = {
     "tau_2_h": (0.01, 30.0),
     "alpha": (0.02, 0.998),
     "emitter_lag_h": (0.005, 12.0),
-    "ventilation_share": (0.0, 0.9),
+    "ventilation_share": (0.0, 0.999),
     "internal_gain_kw": (0.0, math.inf),
     "solar_aperture_m2": (0.0, math.inf),
     "solar_air_share": (0.0, 1.0),

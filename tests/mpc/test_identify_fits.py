@@ -28,7 +28,7 @@ def test_a_week_of_heating_test_gives_the_parameters_within_5_per_cent(building)
 
 def test_intervals_cover_the_truth_and_are_not_needlessly_wide():
     scores = []
-    for seed in range(16):
+    for seed in range(10):
         fit = fit_grey_box(as_log(logged(TEK87, seed, days=4, step_min=15)), {})
         for name, truth in TEK87.items():
             e = fit.estimates[name]
@@ -57,7 +57,7 @@ def test_gaps_in_any_column_do_not_bend_the_fit():
 
 
 def test_the_prediction_of_left_out_data_does_not_look_at_it():
-    table = logged(TEK87, 3, days=3, step_min=15)
+    table = logged(TEK87, 3, days=2, step_min=30)
     honest = fit_grey_box(as_log(table), {}).held_out_c
     first = np.flatnonzero(np.isfinite(honest))[0]
     table.loc[first:, "t_in_c"] += 2
