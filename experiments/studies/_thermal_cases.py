@@ -20,6 +20,7 @@ from mpc.program import Program
 from mpc.search import Search
 from mpc.site_model import SiteModel
 from plant.specs.loads import LoadSpec
+from plant.specs.valuation import Scoring
 from signals.series import Array
 from signals.settings import HOUR_S, MINUTE_S
 from signals.world import World
@@ -40,6 +41,8 @@ BATTERY = {  # the paper's Table 2 and eq. 21
     "ageing": "none",
 }
 BATTERY_KW_PER_KWH = 0.5
+HARD_LIMITS = Scoring(discomfort_eur_per_kh=1000)
+"""The paper's comfort limits are not for sale."""
 
 
 class _Thermostats:
@@ -91,9 +94,8 @@ def _deviation(name: str, count: float) -> dict[str, Any]:
     }
 
 
-def prepare_month(job: tuple[Setup, int]) -> Month:
+def prepare_month(setup: Setup, number: int) -> Month:
     """Logs the bundled neighbourhood under its thermostats, to serve as the metered reference."""
-    setup, number = job
     start, end = date(2019, number, 1), date(2019, number + 1, 1)
     end = min(end, start + timedelta(setup.days or 31))
     # The paper's prices include VAT, also those of exports.
@@ -164,7 +166,7 @@ def solve(programme: Programme) -> Plan:
     step_s = programme.step_s or scenario.step_s
     steps = (period.end_s - period.start_s) // step_s
     simulation = Simulation(scenario, world)
-    model = SiteModel(replace(simulation.true_site, step_s=step_s))
+    model = SiteModel(replace(simulation.true_site, step_s=step_s, scoring=HARD_LIMITS))
     assert model.peak is not None
     model.peak.sees_whole_run = True
     truth = simulation.truth(step_s, steps)
@@ -214,7 +216,8 @@ def indicators(plan: Plan, month: Month) -> dict[str, float | None]:
         "battery_charging_kwh": plan.kwh(plan["battery.charge_kw"]),
         "battery_losses_kwh": plan.kwh(plan["battery.charge_kw"] - plan["battery.discharge_kw"]),
     }
-    thirds = np.digitize(spot, spot.max() * np.array([1 / 3, 2 / 3]))
+    # The paper says thirds of the highest price, but its figures fit thirds of the range.
+    thirds = np.digitize(spot, spot.min() + np.ptp(spot) * np.array([1 / 3, 2 / 3]))
     for third, name in enumerate(("low", "medium", "high")):
         found[f"{name}_price_kwh"] = plan.kwh((bought_kw - sold_kw)[thirds == third])
     counts = month.counts()

@@ -42,6 +42,8 @@ PAPER: dict[str, tuple[str, int, tuple[float | None, ...]]] = {
     "passive_increase_k": ("Passive mean increase, K", 2, (0, 1.13, 0, 0, 0, 0.47)),
 }
 
+CELLS = "Each cell is the paper's figure, then ours. Price bands are thirds of the month's range."
+
 Details = Mapping[str, Any]
 
 
@@ -63,7 +65,7 @@ def figures(details: Details) -> list[Figure]:
         return Figure(name, "%", next(cuts), next(cuts), reason)
 
     own_loads = "Our reference loads come from our own plant, with an assumed 0.5 kW of appliances."
-    flat = "Our appliances are flat, so there is less peak to shave."
+    flat = "We have fewer houses and flat appliances, so less peak to shave."
     closed = details["closed_loop"]
     return [
         level("January cost, reference", "EUR", "cost_eur", TABLE_4[0], own_loads),
@@ -72,8 +74,13 @@ def figures(details: Details) -> list[Figure]:
         level("January peak, reference", "kW", "peak_kw", TABLE_4[0], flat),
         level("January peak, optimised", "kW", "peak_kw", TABLE_4[1]),
         cut("January peak cut", "peak_kw", "January"),
-        level("April cost, reference", "EUR", "cost_eur", TABLE_4[2], "Other loads and PV output."),
-        cut("April saving", "cost_eur", "April"),
+        level("April cost, reference", "EUR", "cost_eur", TABLE_4[2], "Less load and more PV."),
+        Figure(
+            "April saving",
+            "EUR",
+            240.4 - 235.6,
+            cases[TABLE_4[2]]["cost_eur"] - cases[TABLE_4[3]]["cost_eur"],
+        ),
         cut("April peak cut", "peak_kw", "April", "From the paper's table; its text says 17.9."),
         Figure(
             "Passive houses for one TEK87, January",
@@ -88,7 +95,7 @@ def figures(details: Details) -> list[Figure]:
             "kWh",
             79.1,
             details["battery_equivalent_kwh"],
-            "Our peaks are lower and broader, which takes more energy to shave.",
+            "It follows the shape of the reference loads, which are our own.",
         ),
         level("January cost, battery and mass", "EUR", "cost_eur", TABLE_6[3]),
         *(
@@ -118,8 +125,8 @@ def blocks(
         _closed_loop_table(details["closed_loop"]),
         Heading("Perfect foresight: the paper's Tables 4 and 6"),
         _month_chart(reference, optimised),
-        _beside(details, TABLE_4, "Table 4. Each cell is the paper's figure, then ours."),
-        _beside(details, TABLE_6, "Table 6. Each cell is the paper's figure, then ours."),
+        _beside(details, TABLE_4, f"Table 4. {CELLS}"),
+        _beside(details, TABLE_6, f"Table 6. {CELLS}"),
         Heading("The mix of buildings"),
         _mix_chart(details["building_mix"]),
         Heading("Pre-heating spikes"),
@@ -205,16 +212,13 @@ def _month_chart(reference: Plan, optimised: Plan) -> Chart:
 
 
 def _mix_chart(mix: Mapping[str, Sequence[Details]]) -> Chart:
-    made, all_axes = figure(1, 2, height_in=3.0)
-    for axes, (month, rows) in zip(all_axes, mix.items(), strict=True):
-        even = next(row for row in rows if row["passive_share"] == 0.5)
+    made, all_axes = figure(2, 2, height_in=4.2, sharex=True)
+    for (cost, peak), (month, rows) in zip(all_axes.T, mix.items(), strict=True):
         shares = [100 * row["passive_share"] for row in rows]
-        for key, label in (("cost_eur", "Cost"), ("peak_kw", "Peak")):
-            changes = [100 * (row[key] - even[key]) / abs(even[key]) for row in rows]
-            axes.plot(shares, changes, "o-", label=label)
-        axes.set(title=month, xlabel="Passive houses' share of the energy, %")
-    all_axes[0].set_ylabel("Against the even mix, %")
-    all_axes[0].legend()
+        cost.plot(shares, [row["cost_eur"] for row in rows], "o-", color=BLUE)
+        peak.plot(shares, [row["peak_kw"] for row in rows], "o-", color=ORANGE)
+        cost.set(title=month, ylabel="Cost, EUR")
+        peak.set(xlabel="Passive houses' share of the energy, %", ylabel="Peak, kW")
     caption = "The paper finds the lowest cost and peak at a share of 60 to 80 % (its Fig. 6)."
     return Chart(made, "Optimised cost and peak by the share of passive houses", caption)
 

@@ -29,7 +29,7 @@ LARGEST_BATTERY_KWH = 2560.0
 
 
 def _run(setup: Setup) -> Findings:
-    january, april = setup.executor.map(prepare_month, [(setup, 1), (setup, 4)])
+    january, april = prepare_month(setup, 1), prepare_month(setup, 4)  # here, where the files are
     months = {"January": january, "April": april}
     jobs: dict[tuple[str, str | float], Programme] = {}
     for name, month in months.items():
