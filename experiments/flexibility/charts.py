@@ -83,7 +83,7 @@ def cost_chart(curve: ShiftCurve, title: str = "What each shift costs") -> Chart
         cost.plot(shifts_kwh, costs_eur, "o-", color=INK, markersize=3, clip_on=False)
         for name, colour in zip(names, (BLUE, *PALETTE[3:]) * len(names), strict=False):
             shares_kwh = [point.by_component_kwh[name] for point in stretch]
-            source.plot(shifts_kwh, shares_kwh, color=colour, lw=2, label=None if index else name)
+            source.plot(shifts_kwh, shares_kwh, ".-", color=colour, label=None if index else name)
     cost.set_ylabel("Extra cost, EUR")
     source.set_ylabel("Drawn less, or generated more, kWh")
     fig.legend(*cost.get_legend_handles_labels(), loc="outside lower left", ncols=3)

@@ -89,7 +89,7 @@ def interval_tiles(curve: ShiftCurve) -> list[Tile]:
 
 
 def unreachable_text(curve: ShiftCurve) -> str:
-    return ", ".join(f"{number(low)} to {number(high)}" for low, high in curve.unreachable_kwh)
+    return " and ".join(f"{number(low)} to {number(high)}" for low, high in curve.unreachable_kwh)
 
 
 def _season(found: Flexibility) -> Iterator[Block]:
