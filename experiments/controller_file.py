@@ -5,6 +5,7 @@ import tempfile
 from contextlib import suppress
 from functools import cache
 from importlib import invalidate_caches
+from importlib.util import cache_from_source
 from modulefinder import ModuleFinder
 from pathlib import Path
 from typing import Any
@@ -87,6 +88,8 @@ def _forget(folder: Path, sources: Sources) -> None:
     _folders.add(folder)
     files = {str(earlier / file) for earlier in _folders for file in sources}
     for file in sources:
+        with suppress(OSError):  # Python misses an edit that keeps the size, within one second
+            Path(cache_from_source(str(folder / file))).unlink()
         name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
         if getattr(sys.modules.get(name), "__file__", None) in files:
             del sys.modules[name]

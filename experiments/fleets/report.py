@@ -99,7 +99,9 @@ def total_tiles(summary: Summary) -> list[Tile]:
     return [
         tile("Mean load", "mean_load_kw", "import less export"),
         tile(
-            "Peak load", "peak_kw", f"their own peaks sum to {number(total['sum_of_peaks_kw'], 1)}"
+            "Peak hour's load",
+            "peak_kw",
+            f"their own peaks sum to {number(total['sum_of_peaks_kw'], 1)}",
         ),
         tile("Can draw less", "mean_up_kw", "for one hour, on average"),
         tile("Can draw more", "mean_down_kw", "for one hour, on average"),

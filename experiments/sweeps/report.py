@@ -159,16 +159,13 @@ def _lines(
         for order, (controller, own) in enumerate(groups.items()):
             at = {mean.values[axis]: mean.figures for mean in own if mean.figures}
             y = np.array([at[level][name] if level in at else np.nan for level in levels])
-            tops = [
-                at[v]["intervals"].get(name, [np.nan])[-1] if v in at else np.nan for v in levels
-            ]
             x = (
                 levels
                 if numeric
                 else np.arange(len(levels)) + 0.1 * (order - (len(groups) - 1) / 2)
             )
             style = {"color": colours[controller], "label": controller, "markersize": 5}
-            axes.errorbar(x, y, tops - y, fmt="o-" if numeric else "o", elinewidth=0.7, **style)
+            axes.plot(x, y, "o-" if numeric else "o", **style)
         axes.set(title=label, xlabel=short(key))
         if not numeric:
             names = [_shortened(shown(level)) for level in levels]
@@ -177,10 +174,7 @@ def _lines(
             axes.set_xlim(-0.5, len(levels) - 0.5)
     made.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=6)
     if any(mean.figures["intervals"] for mean in found if mean.figures):
-        caption += (
-            " Whiskers are 95 % intervals over the seeds. The settings share their seeds, so the"
-            " differences in the table below are surer."
-        )
+        caption += " Means over the seeds; the table below has the intervals."
     return Chart(made, f"By {short(key)}", caption.strip())
 
 

@@ -20,9 +20,11 @@ from signals.errors import InputError
 CONNECT_S = 10.0
 NO_WORKERS_S = 60.0
 """How long a cluster may be without workers, as while they restart."""
-POLL_S = 1.0
+ROLL_CALL_S = 1.0
+POLL_S = 0.02
 _ONE_AT_A_TIME = threading.Lock()
 """CasADi's symbols are not safe in threads, of which a Dask worker may have several."""
+_NOISY_LOGS = ("distributed", "distributed.client")
 _SAME = "Install the same on every machine, and restart the cluster."
 
 
@@ -63,7 +65,7 @@ def _completed(
     client: Any, parcels: Iterator[tuple[int, bytes]], address: str
 ) -> Iterator[tuple[int, bytes, Any]]:
     """Keeps one case in flight for each worker, so that memory does not grow with their number."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     flying: dict[Any, tuple[int, bytes]] = {}
     upcoming, staffed_s, software = next(parcels, None), time.monotonic(), _software()
@@ -88,8 +90,9 @@ def _completed(
                 warnings.filterwarnings("ignore", "Sending large graph")
                 flying[client.submit(_work, upcoming[1], software, pure=False)] = upcoming
             upcoming = next(parcels, None)
-        with suppress(TimeoutError, CancelledError):
-            wait(list(flying), POLL_S, "FIRST_COMPLETED")
+        look_again_s = time.monotonic() + ROLL_CALL_S
+        while not any(future.done() for future in flying) and time.monotonic() < look_again_s:
+            time.sleep(POLL_S)
         for future in [future for future in flying if future.done()]:
             try:
                 outcome = pickle.loads(future.result(NO_WORKERS_S))
@@ -126,9 +129,9 @@ def _connected(address: str) -> Iterator[Any]:
     if ":" not in address:  # Dask would start a cluster, or guess a port
         raise InputError(f"--scheduler '{address}': write it as tcp://HOST:PORT.")
     # What goes wrong is said once, by us.
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
+    levels = {log: log.level for log in map(logging.getLogger, _NOISY_LOGS)}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
     try:
         try:
             with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has its loop running
@@ -147,7 +150,8 @@ def _connected(address: str) -> Iterator[Any]:
             with suppress(OSError):
                 client.close(timeout=CONNECT_S)
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 async def _knock(address: str) -> None:

@@ -107,6 +107,28 @@ def test_heating_is_flexible_only_within_comfort(band, sheds):
         assert last["up_kw"] == pytest.approx(6.7, abs=0.3)
 
 
+def test_a_failed_site_is_left_out_and_named(tmp_path, capsys):
+    (tmp_path / "site.toml").write_text(to_toml(site({"battery": LARGE}, 1, MARKET)))
+    (tmp_path / "types.csv").write_text(
+        f"{POWER},components.battery.capacity_kwh\n1.34,50\n2.68,60"
+    )
+    (tmp_path / "picky.py").write_text(
+        "from mpc.rules import Rule\n"
+        "class Picky(Rule):\n"
+        "    def setpoints(self, observation):\n"
+        "        assert self.site.components['battery'].capacity_kwh == 60\n"
+        "        return {}\n"
+    )
+    options = "--types", tmp_path / "types.csv", "--controller", f"{tmp_path}/picky.py:Picky"
+    more = "--sites", 8, "--workers", 1, "--out", tmp_path
+    assert flexloop("fleet", tmp_path / "site.toml", *options, *more) == 1
+    rows = read_rows(tmp_path / "sites.csv")
+    assert {(row[POWER], row["status"]) for row in rows} == {("1.34", "failed"), ("2.68", "ok")}
+    printed = capsys.readouterr()
+    assert "50 sites hold" in printed.out
+    assert "sites failed and are left out" in printed.err
+
+
 def test_sites_share_the_weather_but_not_their_loads():
     signals = {"home": {"synthetic": "household", "mean": 0.5}, "t_out": {"synthetic": "oslo"}}
     scenario = site({"house": {"kind": "load", "signal": "home"}}, 24 * 60, signals)

@@ -137,6 +137,13 @@ def test_a_class_is_not_kept_since_its_closure_is_not_seen(site):
         assert kept_and_costs(site, controller, {LOAD: [1]}) == (0, [0.4 + 0.4 * power_kw])
 
 
+def test_a_case_that_kills_its_process_loses_nothing_else(site):
+    controller = write_charger(site.parent, 1, "if self.house_kw == 2: __import__('os')._exit(9)")
+    table = sweep(site, {LOAD: [1, 2, 3]}, controllers=[controller], workers=2).table
+    assert list(table["status"]) == ["ok", "failed", "ok"]
+    assert list(table["cost_eur"].dropna()) == pytest.approx([0.8, 1.6])
+
+
 def test_a_failed_case_is_listed_and_the_rest_stand(site, tmp_path, capsys):
     controller = write_charger(tmp_path, 0, "assert self.house_kw != 2, '<b>not two'")
     arguments = "--vary", f"{LOAD}=1,2,3", "--controllers", controller, "--workers", 1

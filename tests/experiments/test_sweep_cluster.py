@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
@@ -94,19 +95,18 @@ def test_a_killed_worker_loses_nothing_and_no_worker_needs_a_file(cluster, tmp_p
     plan = SweepPlan(site, fixed, {LOAD: range(1, 9)}, None, [controller], 1, None)
     local = plan.run(Executor()).table
     data.rename(tmp_path / "out of reach")
-    killed = []
 
     def kill_the_worker_of_the_third_case():
-        done.append(1)
-        if len(done) == 3:  # by now the other worker is past it
-            wait_for(lambda: any(cluster.marks.iterdir()))
-            pid = int(next(cluster.marks.iterdir()).name)
-            killed.extend(node for node in cluster.nodes[1:] if node.pid == pid)
-            killed[0].kill()
+        wait_for(lambda: any(cluster.marks.iterdir()))
+        pid = int(next(cluster.marks.iterdir()).name)
+        (worker,) = (node for node in cluster.nodes[1:] if node.pid == pid)
+        worker.kill()
+        return worker.wait()
 
-    done = []
-    remote = plan.run(Executor(None, kill_the_worker_of_the_third_case, cluster.address)).table
-    assert killed[0].wait() != 0
+    with ThreadPoolExecutor(1) as thread:
+        killed = thread.submit(kill_the_worker_of_the_third_case)
+        remote = plan.run(Executor(scheduler=cluster.address)).table
+    assert killed.result() != 0
     timed = ["decide_mean_ms", "decide_max_ms", "wall_s"]
     assert remote.drop(columns=timed).equals(local.drop(columns=timed))
     # The load and 2 kW of charging, at 0.4 EUR for each kW and 1 EUR in the event's hour.
