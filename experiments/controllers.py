@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from experiments.bridges.remote import Remote, is_url, url_name
 from experiments.own_controller import Supervised, load_class
 from experiments.simulation import Simulation
 from experiments.tuning import tuned_rule
@@ -13,7 +14,7 @@ from mpc.rules import Rule
 from signals.errors import InputError, suggest
 
 ControllerChoice: TypeAlias = str | type[Any]
-"""A built-in controller's name, "file.py:Class", or a class."""
+"""A built-in controller's name, "file.py:Class", a URL, or a class."""
 
 
 def _mpc(simulation: Simulation) -> Controller:
@@ -52,6 +53,8 @@ def controller_name(choice: ControllerChoice) -> str:
         return choice.__name__
     if choice in BUILT_IN:
         return choice
+    if is_url(choice):
+        return url_name(choice)
     if ":" not in choice:
         hint = (
             "Add the class, as in file.py:Class."
@@ -68,4 +71,6 @@ def make_controller(choice: ControllerChoice, simulation: Simulation) -> Control
         return Supervised(simulation.site, choice)
     if choice in BUILT_IN:
         return BUILT_IN[choice](simulation)
+    if is_url(choice):
+        return Remote(simulation.site, simulation.scenario, choice)
     return Supervised(simulation.site, load_class(choice))

@@ -39,7 +39,10 @@ class Ledger:
         plant_columns: Sequence[Column],
         limits: Sequence[Limit],
         keep_minutes: bool = False,
+        by_step: bool = True,
     ) -> None:
+        """Unless it keeps rows `by_step`, it takes any number of minutes at a time."""
+        self._by_step = by_step
         self._scenario, self._world, self._limits = scenario, world, limits
         self._plant_columns = plant_columns
         self._step_minutes = scenario.step_s // MINUTE_S
@@ -59,7 +62,7 @@ class Ledger:
         """A site that takes a day-ahead position gives it at every step."""
         self._pending.append(minutes)
         if position_kw is not None:
-            self._positions_kw.append(position_kw)
+            self._positions_kw += [position_kw] * len(minutes.records)
         if len(self._pending) * self._step_minutes >= BATCH_MINUTES:
             self.settle()
 
@@ -74,13 +77,18 @@ class Ledger:
         window = self._world.window(pending[0].start_s, MINUTE_S, records.shape[1])
         columns = dict(zip(self._plant_columns, records, strict=True))
         if self._positions_kw:
-            position_kw, self._positions_kw = np.repeat(self._positions_kw, self._step_minutes), []
+            position_kw, self._positions_kw = np.array(self._positions_kw), []
             net_kw = billed_kw({c.name: values for c, values in columns.items()})
             columns[Column("reserves.position_kw", "mean", "position")] = position_kw
             columns[Column("reserves.imbalance_kw", "mean", "imbalance")] = net_kw - position_kw
         columns |= self._accounts({c.name: values for c, values in columns.items()}, window)
         if self.minutes is not None:
             self.minutes.append({column.name: values for column, values in columns.items()})
+        if not self._by_step:
+            for column, values in columns.items():
+                self.series[column] = np.empty(0)
+                self.integrals[column.name] += float(values.sum()) * MINUTE_S / HOUR_S
+            return
         by_step = np.array(list(columns.values())).reshape(len(columns), len(pending), -1)
         means = by_step.mean(axis=2)
         totals = (means.sum(axis=1) * self._scenario.step_s / HOUR_S).tolist()

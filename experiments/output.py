@@ -54,7 +54,7 @@ def staged(folder: Path) -> Iterator[Path]:
         yield staging
         names = sorted(path.name for path in staging.iterdir())
         (staging / _MANIFEST).write_text("\n".join(names), encoding="utf-8")
-        _set_aside(folder, names)
+        _make_way(folder, names)
         for name in (_MANIFEST, *names):
             (staging / name).rename(folder / name)
     except OSError as error:
@@ -67,16 +67,27 @@ def staged(folder: Path) -> Iterator[Path]:
             shutil.rmtree(staging, ignore_errors=True)
 
 
-def _set_aside(folder: Path, incoming: list[str]) -> None:
+def _make_way(folder: Path, incoming: list[str]) -> None:
     manifest = folder / _MANIFEST
     earlier = manifest.read_text(encoding="utf-8").splitlines() if manifest.is_file() else []
     in_the_way = [
         path for path in folder.iterdir() if path.name in {_MANIFEST, *earlier, *incoming}
     ]
-    if not in_the_way:
-        return
+    if in_the_way:
+        set_aside(folder, in_the_way)
+
+
+def set_aside(folder: Path, paths: list[Path]) -> Path:
+    """Move them into a new `earlier/<number>/`, all or none."""
     archives = (folder / EARLIER / str(number) for number in itertools.count(1))
     archive = next(path for path in archives if not path.exists())
     archive.mkdir(parents=True)
-    for path in in_the_way:
-        path.rename(archive / path.name)
+    try:
+        for path in paths:
+            path.rename(archive / path.name)
+    except OSError:
+        for moved in archive.iterdir():
+            moved.rename(folder / moved.name)
+        archive.rmdir()
+        raise
+    return archive

@@ -14,7 +14,7 @@ import numpy as np
 
 from mpc.base import Controller
 from mpc.rules import Rule
-from plant.interface import Bid, Decision, Observation, Site, Status
+from plant.interface import Alarm, Bid, Decision, Observation, Site, Status
 from signals.errors import InputError, suggest
 from signals.markets import PRODUCTS
 
@@ -88,7 +88,12 @@ class Supervised(Controller):
         return Decision(setpoints, "rule", f"{self._name}.decide {problem}")
 
     def snapshot(self) -> dict[str, Any]:
-        return {"own": self._own.snapshot() if hasattr(self._own, "snapshot") else {}}
+        """It is not `whole` for one that has attributes of its own, and no `snapshot`."""
+        saves = getattr(type(self._own), "snapshot", Controller.snapshot) is not Controller.snapshot
+        return {
+            "own": self._own.snapshot() if saves else {},
+            "whole": saves or set(getattr(self._own, "__dict__", ())) <= {"site"},
+        }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         self._started = True
@@ -103,6 +108,9 @@ class Supervised(Controller):
             )
         if decision.status not in get_args(Status):
             return f"returned the status {decision.status!r}. {suggest('', get_args(Status))}"
+        alarms: object = decision.alarms
+        if not isinstance(alarms, Sequence) or not all(isinstance(a, Alarm) for a in alarms):
+            return "returned alarms that are not a tuple of plant.interface.Alarm."
         for name, value in setpoints.items():
             if name not in self.site.setpoints:
                 hint = suggest(str(name), self.site.setpoints)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,15 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from experiments.bridges.remote import Remote
+from experiments.checkpoint import Checkpoint
 from experiments.controllers import ControllerChoice, controller_name, make_controller
 from experiments.demand_response import Offer, assess, expecting_limits, metered_kw
-from experiments.loop import Log, close_loop
+from experiments.fault_costs import assess_faults, counterfactuals
+from experiments.loop import Log, Played, close_loop
 from experiments.result import RESULT_FORMAT, Result
 from experiments.scenario import Scenario
 from experiments.scenario_file import load_scenario
 from experiments.scoring import score_events
 from experiments.simulation import Simulation
-from mpc.base import Controller
 from signals.moments import iso_utc
 from signals.series import Array, grid_s
 from signals.settings import MINUTE_S
@@ -34,23 +37,46 @@ def run(
 
 
 def run_simulation(
-    simulation: Simulation, choice: ControllerChoice, after_step: Callable[[], None] | None = None
+    simulation: Simulation,
+    choice: ControllerChoice,
+    after_step: Callable[[], None] | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Result:
-    """Programmes make it two runs, of which the first is the baseline."""
-    if simulation.scenario.programmes:
-        return run_with_baseline(simulation, choice, after_step)[1]
-    return _run_once(simulation, choice, after_step)
+    """Programmes add a baseline run, and faults the runs that give their costs."""
+
+    def run_whole(simulation: Simulation) -> Result:
+        if simulation.scenario.programmes:
+            return run_with_baseline(simulation, choice, after_step, checkpoint)[1]
+        return _run_once(simulation, choice, after_step, checkpoint)
+
+    def score_of(scenario: Scenario) -> dict[str, Any]:
+        other = run_whole(Simulation(scenario, world)).summary
+        summary["wall_s"] += other["wall_s"]
+        return other
+
+    result, world = run_whole(simulation), simulation.world
+    summary = result.summary
+    summary |= assess_faults(simulation.scenario, summary, score_of)
+    return result
+
+
+def total_steps(scenario: Scenario) -> int:
+    """Of all the runs that `run_simulation` makes."""
+    return scenario.steps * (2 if scenario.programmes else 1) * (1 + len(counterfactuals(scenario)))
 
 
 def run_with_baseline(
-    simulation: Simulation, choice: ControllerChoice, after_step: Callable[[], None] | None = None
+    simulation: Simulation,
+    choice: ControllerChoice,
+    after_step: Callable[[], None] | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> tuple[Result, Result]:
     """The run without the scenario's programmes, then the run with them."""
     scenario, world = simulation.scenario, simulation.world
     calls = [programme.calls(world, scenario.forecast) for programme in scenario.programmes]
     targets = [programme.target for programme in scenario.programmes]
     reference = expecting_limits(Simulation(scenario, world), targets)
-    without = _run_once(reference, choice, after_step)
+    without = _run_once(reference, choice, after_step, checkpoint)
     baseline = without.summary
     offers = [
         Offer.against(programme, called, metered_kw(reference, programme.target))
@@ -59,7 +85,7 @@ def run_with_baseline(
     limits = tuple(limit for offer in offers for limit in offer.all_limits)
     keep_minutes = simulation.ledger.minutes is not None
     limited = expecting_limits(Simulation(scenario, world, keep_minutes, limits), targets)
-    result = _run_once(limited, choice, after_step)
+    result = _run_once(limited, choice, after_step, checkpoint)
     summary = result.summary
     summary["demand_response"] = assess(offers, limited, baseline, summary["sees_truth"])
     summary["wall_s"] += baseline["wall_s"]
@@ -78,21 +104,26 @@ def run_with_baseline(
 
 
 def _run_once(
-    simulation: Simulation, choice: ControllerChoice, after_step: Callable[[], None] | None
+    simulation: Simulation,
+    choice: ControllerChoice,
+    after_step: Callable[[], None] | None,
+    checkpoint: Checkpoint | None,
 ) -> Result:
+    name = controller_name(choice)
+    if checkpoint:
+        return collect(simulation, name, checkpoint.play(simulation, after_step or (lambda: None)))
     started_s, log = time.perf_counter(), Log()
     controller = make_controller(choice, simulation)
     close_loop(simulation, controller, log, after_step)
-    return collect(
-        simulation, controller_name(choice), controller, log, time.perf_counter() - started_s
-    )
+    if isinstance(controller, Remote):
+        controller.close()
+    played = Played(controller.summary(), log, time.perf_counter() - started_s)
+    return collect(simulation, name, played)
 
 
-def collect(
-    simulation: Simulation, name: str, controller: Controller, log: Log, wall_s: float
-) -> Result:
+def collect(simulation: Simulation, name: str, played: Played) -> Result:
     scenario, ledger = simulation.scenario, simulation.ledger
-    own = controller.summary()
+    own, log, start_s = played.summary, played.log, scenario.period.start_s
     listed = sum(
         limit.end_s > scenario.period.start_s and limit.start_s < scenario.period.end_s
         for limit in scenario.limits
@@ -101,6 +132,7 @@ def collect(
         f"On {count} of {scenario.steps} steps: {reason}"
         for reason, count in log.reasons.most_common()
     ]
+    spells = [(spell, alarm) for alarm, own_spells in log.alarms.items() for spell in own_spells]
     summary: dict[str, Any] = {
         "format": RESULT_FORMAT,
         "flexloop": version("flexloop"),
@@ -114,19 +146,29 @@ def collect(
         **simulation.score(),
         "events": score_events(ledger, scenario, simulation.limits)[:listed],
         "demand_response": None,
+        "faults": [],
+        "fault_free_score_eur": None,
+        "fault_cost_eur": None,
+        "alarms": [
+            {
+                **asdict(alarm),
+                "start": iso_utc(start_s + first * scenario.step_s),
+                "end": iso_utc(start_s + last * scenario.step_s),
+            }
+            for (first, last), alarm in sorted(spells, key=lambda pair: pair[0])
+        ],
         "steps": scenario.steps,
         "solver_failures": log.failures,
         "second_solver_steps": log.statuses.count("second_solver"),
         "decide_mean_ms": 1000 * float(np.mean(log.decide_s)),
         "decide_max_ms": 1000 * max(log.decide_s),
-        "wall_s": wall_s,
+        "wall_s": played.wall_s,
         "sees_truth": False,
         **own,
         "notes": [*simulation.notes, *own.get("notes", ()), *reasons],
     }
     if summary.get("lower_bound_eur") is not None:
         summary["gap_to_bound_eur"] = summary["score_eur"] - summary["lower_bound_eur"]
-    start_s = scenario.period.start_s
     timeseries = _frame(
         {c.name: values for c, values in ledger.series.items()}, start_s, scenario.step_s
     )

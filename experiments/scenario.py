@@ -4,13 +4,14 @@ import re
 from datetime import timedelta
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, SerializeAsAny, ValidationError, model_validator
 
 from experiments.messages import at_key, describe
 from experiments.sources import Source
 from mpc.sizing.settings import Sizing
+from plant.faults import Fault, TimedFault
 from plant.sensors import SensorSpec
 from plant.specs import spec_classes
 from plant.specs.base import Components, ComponentSpec
@@ -133,6 +134,9 @@ class Scenario(Settings):
     """By component: the values that the plant really has, unknown to the controller."""
     sensors: dict[str, dict[str, SensorSpec]] = Field(default_factory=dict)
     """By component and quantity. Whatever is not listed is measured exactly."""
+    faults: tuple[Fault, ...] = ()
+    fault_costs: Literal["each", "total", "none"] = "each"
+    """Which costs of faults to work out. Each takes one more run."""
 
     @model_validator(mode="before")
     @classmethod
@@ -168,6 +172,8 @@ class Scenario(Settings):
         if self.sizing:
             self.sizing.check_site(self.components, self.grid)
         self._check_events()
+        if not self.timed_faults and self.fault_costs != "each":
+            raise ValueError("fault_costs does nothing without [[faults]]. Remove it.")
         self.quantities()
         return self
 
@@ -182,6 +188,14 @@ class Scenario(Settings):
     @property
     def limits(self) -> tuple[Limit, ...]:
         return tuple(event.limit(self.period.timezone) for event in self.events)
+
+    @property
+    def timed_faults(self) -> tuple[TimedFault, ...]:
+        timed = []
+        for index, fault in enumerate(self.faults):
+            with at_key(f"faults.{index}"):
+                timed.append(fault.timed(index, self.period.timezone, self.step_s))
+        return tuple(timed)
 
     @cached_property
     def true_components(self) -> Components:

@@ -14,6 +14,7 @@ from experiments.scoring import score
 from experiments.world import load_world
 from mpc.peak import METER
 from plant.assembly import Assembly
+from plant.faults import FEED, of_kind
 from plant.interface import Decision, Gate, Observation, Site
 from plant.sensors import Sensors
 from plant.site import Plant
@@ -22,13 +23,14 @@ from signals.events import Limit, known_limits
 from signals.forecast import Forecaster
 from signals.forecast.publication import SETTLED_AFTERWARDS
 from signals.markets import market_of
+from signals.quantities import CAPACITY_PRICE, ENERGY_PRICE
 from signals.series import Array
 from signals.settings import DAY_S, HOUR_S, seconds
 from signals.tariff import Prices
 from signals.window import Window
 from signals.world import World
 
-_NO_PRICES = Prices(*[np.empty(0)] * 5)
+NO_PRICES = Prices(*[np.empty(0)] * 5)
 OUTLOOK_TAIL_S = 6 * HOUR_S
 """A gate's outlook goes on past the hours on sale, so that bids can allow for what follows."""
 
@@ -46,13 +48,24 @@ class Simulation:
         self.limits = scenario.limits + more_limits
         self.book = Book(scenario)
         holdings, market = self.book.holdings, market_of(scenario.reserves)
-        self.plant = Plant(
-            scenario.true_components, scenario.grid, world, scenario.step_s, holdings, market
-        )
+        faults, true = scenario.timed_faults, scenario.true_components
+        self.plant = Plant(true, scenario.grid, world, scenario.step_s, holdings, market, faults)
         self.ledger = Ledger(scenario, world, self.plant.columns, self.limits, keep_minutes)
         self._sensors = Sensors(
-            scenario.sensors, [c.name for c in self.plant.columns], scenario.seed
+            scenario.sensors, [c.name for c in self.plant.columns], scenario.seed, faults
         )
+        self.sensed = frozenset(self._sensors.names)
+        self._silences = of_kind(faults, ["controller_silent"])
+        self._outages = []
+        for fault in of_kind(faults, FEED):
+            priced = fault.spec.kind == "prices_missing"
+            names = [
+                name
+                for name in world.signals
+                if (world.quantities[name] in (ENERGY_PRICE, CAPACITY_PRICE)) == priced
+            ]
+            what = "price" if priced else "forecast of weather or load"
+            self._outages.append((fault, fault.targets(names, what)))
         self._forecaster = Forecaster(
             world.signals,
             world.quantities,
@@ -83,12 +96,29 @@ class Simulation:
         period = world.window(world.start_s, scenario.step_s, scenario.steps)
         for spec in scenario.true_components.values():
             spec.drivers(period)  # refuses data that a component cannot take, before any work
-        # Energy left at the end is worth what it costs then.
-        steps = min(scenario.steps, DAY_S // scenario.step_s)
-        last_day = world.window(world.end_s - steps * scenario.step_s, scenario.step_s, steps)
+        self.value_stores_at(world.end_s)
+        self._initial_kwh = self.plant.usable_kwh()
+
+    def value_stores_at(self, end_s: int) -> None:
+        """Energy left at the end is worth what it costs then."""
+        scenario, step_s = self.scenario, self.scenario.step_s
+        steps = max(min(end_s - self.world.start_s, DAY_S) // step_s, 1)
+        last_day = self.world.window(end_s - steps * step_s, step_s, steps)
         prices = scenario.tariff.prices(last_day)
         self.stored_eur_per_kwh = stored_values(scenario.true_components, last_day, prices)
+
+    def count_from_now(self) -> None:
+        """Forget the score so far. From here `apply` takes parts of steps, and minutes are kept."""
+        self.ledger = Ledger(
+            self.scenario, self.world, self.plant.columns, self.limits, True, by_step=False
+        )
         self._initial_kwh = self.plant.usable_kwh()
+
+    @property
+    def silent(self) -> bool:
+        """Whether a fault cuts the controller off from the plant in this step."""
+        step_start_s = self.plant.time_s - self.plant.time_s % self.site.step_s
+        return any(fault.holds(step_start_s) for fault in self._silences)
 
     @property
     def done(self) -> bool:
@@ -100,6 +130,11 @@ class Simulation:
             f"events.{index} lies outside the period and has no effect."
             for index, limit in enumerate(self.limits[: len(self.scenario.events)])
             if limit.end_s <= self.world.start_s or limit.start_s >= self.world.end_s
+        ]
+        outside += [
+            f"faults.{fault.index} lies outside the period and has no effect."
+            for fault in self.scenario.timed_faults
+            if fault.end_s <= self.world.start_s or fault.start_s >= self.world.end_s
         ]
         at_spot = self.book.takes_position and not any(
             name in self.world.signals for name in SETTLED_AFTERWARDS
@@ -129,6 +164,9 @@ class Simulation:
             if with_forecast:
                 issue = self.issue_forecast(now_s - late * step_s, step_s, late + steps)
                 signals = {name: values[late:] for name, values in issue.items()}
+                for fault, names in self._outages:
+                    if fault.holds(now_s):
+                        signals |= {name: np.full(steps, np.nan) for name in names}
             return Window(now_s, step_s, steps, world.timezone, world.location, signals)
 
         measurements = self._sensors.read(self.plant.measure(), now_s)
@@ -147,13 +185,15 @@ class Simulation:
             present, lambda steps, _: self.world.window(now_s, self.site.step_s, steps)
         )
 
-    def apply(self, decision: Decision) -> None:
-        """Enter the bids, run the plant for one step, and meter it."""
+    def apply(self, decision: Decision, minutes: int | None = None) -> None:
+        """Enter the bids, run the plant for one step or some `minutes` of it, and meter it."""
         now_s, book = self.plant.time_s, self.book
-        book.submit(decision.bids, now_s)
+        decision = Decision({}) if self.silent else decision
+        if now_s % self.site.step_s == 0:
+            book.submit(decision.bids, now_s)
         sold_kw = {h: float(kw[0]) for h, kw in book.sold_kw(now_s, self.site.step_s, 1).items()}
         self.ledger.add(
-            self.plant.advance(decision.setpoints, sold_kw), book.position_now_kw(now_s)
+            self.plant.advance(decision.setpoints, sold_kw, minutes), book.position_now_kw(now_s)
         )
 
     def score(self) -> dict[str, Any]:
@@ -181,7 +221,7 @@ class Simulation:
         if tariff.charges_peak and seconds(tariff.peak_interval) % self.scenario.step_s:
             self.ledger.settle()  # means over the steps do not show such a peak: read the meter
             measurements = {**measurements, METER: self.ledger.peak.month_peak_kw}
-        prices = tariff.prices(forecast) if forecast.signals else _NO_PRICES
+        prices = tariff.prices(forecast) if forecast.signals else NO_PRICES
         steps = self.plant.time_s, forecast.step_s, forecast.count
         sold_kw, position_kw = self.book.sold_kw(*steps), self.book.closed_position_kw(*steps)
         return Observation(steps[0], measurements, forecast, prices, limits, sold_kw, position_kw)

@@ -1,6 +1,5 @@
 """The model predictive controller: estimate, optimise, and fall back in steps."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,8 +10,10 @@ from mpc.base import Controller
 from mpc.bidding.bidder import Approach, Bidder
 from mpc.bidding.bids import with_bids
 from mpc.bidding.holding import Trading
+from mpc.estimator import doubt
 from mpc.hedging import hedged_export_price
 from mpc.models.base import Step, Values
+from mpc.monitor import Monitor
 from mpc.problem import Problem
 from mpc.program import SolveError
 from mpc.rules import Rule
@@ -20,11 +21,14 @@ from mpc.site_model import SiteModel
 from mpc.solver import Solver
 from plant.interface import Bid, Decision, Observation, Site, Status
 from signals.markets import ACTIVATION_MARGIN
+from signals.schedule import month_numbers
 from signals.settings import HOUR_S
 
 PATIENCE = 2
 OLD_PLAN_MAX_S = 3 * HOUR_S
 """An older plan has drifted too far from the plant: the rule is safer."""
+UNKNOWN = 100.0
+"""In K or kWh: a spread beside which any sensor is exact."""
 
 
 class Mpc(Controller):
@@ -33,6 +37,7 @@ class Mpc(Controller):
     ) -> None:
         super().__init__(site)
         self._model, self._hedged = SiteModel(site), hedged
+        self._monitor = Monitor(site)
         self._time_limit_s, self._patience = time_limit_s, patience
         self._compiled: dict[Trading, tuple[Problem, Solver]] = {}
         standing = site.reserves and any(any(kw.values()) for kw in site.reserves.sold_kw.values())
@@ -41,10 +46,16 @@ class Mpc(Controller):
         self._rule = Rule(site)
         self._plan: Values = {}
         self._planned_s = 0
+        self._observed_s: int | None = None
 
     def decide(self, observation: Observation) -> Decision:
-        finite = {k: v for k, v in observation.measurements.items() if math.isfinite(v)}
-        observation = replace(observation, measurements=finite)
+        last = self._old_step(observation.time_s - self.site.step_s)
+        observation = self._monitor.screened(observation, last)
+        decision = self._optimised(observation)
+        ruled = self._rule.setpoints(observation) if self._monitor.review.local else {}
+        return self._monitor.amended(decision, ruled)
+
+    def _optimised(self, observation: Observation) -> Decision:
         bids: list[Bid] | None = None
         self._rule.remember(observation)
         try:
@@ -72,6 +83,8 @@ class Mpc(Controller):
             "memories": {name: plain(memory) for name, memory in self._model.memories().items()},
             "plan": plain(self._plan),
             "planned_s": self._planned_s,
+            "observed_s": self._observed_s,
+            "monitor": self._monitor.snapshot(),
             "trading": self._trading,
             "solver": self._solver.snapshot(),
             "rule": self._rule.snapshot(),
@@ -86,7 +99,8 @@ class Mpc(Controller):
         self._plan = {
             k: np.array(v) if isinstance(v, list) else v for k, v in saved["plan"].items()
         }
-        self._planned_s = saved["planned_s"]
+        self._planned_s, self._observed_s = saved["planned_s"], saved["observed_s"]
+        self._monitor.restore(saved["monitor"])
         self._use(saved["trading"])
         self._solver.restore(saved["solver"])
         self._rule.restore(saved["rule"])
@@ -98,6 +112,7 @@ class Mpc(Controller):
         return Approach(ACTIVATION_MARGIN if margin is None else margin, potential=potential)
 
     def _make_solver(self, problem: Problem) -> Solver:
+        self._monitor.add_caps(problem)
         return Solver(problem, self._time_limit_s, self._patience)
 
     def _trading_for(self, observation: Observation) -> Trading:
@@ -134,7 +149,7 @@ class Mpc(Controller):
         values = self._model.values(observation, problem)
         if self._hedged:
             values["price.export_eur_per_kwh"] = hedged_export_price(self.site, observation)
-        return values
+        return self._monitor.limited(values)
 
     def _observe(self, observation: Observation) -> None:
         for name, values in observation.forecast.signals.items():
@@ -146,7 +161,25 @@ class Mpc(Controller):
             expected = {
                 name: last[name] for name in self._plan if name not in observation.measurements
             }
+        memories = self._model.memories()
+        for name, spread in self._monitor.review.doubts.items():
+            doubt(memories[name], spread)
+        if (
+            self._observed_s is not None
+            and observation.time_s > self._observed_s + self.site.step_s
+        ):
+            self._catch_up(observation, self._observed_s)
         self._model.observe(observation, expected)
+        self._observed_s = observation.time_s
+
+    def _catch_up(self, observation: Observation, last_s: int) -> None:
+        """After steps that it did not see, the sensors know more than its memory does."""
+        self._solver.forget()
+        for memory in self._model.memories().values():
+            doubt(memory, UNKNOWN)
+        times_s = np.array([last_s, observation.time_s - self.site.step_s])
+        if self._model.peak and np.ptp(month_numbers(times_s, self.site.timezone)):
+            self._model.peak.memory["so_far_kw"] = np.zeros(1)
 
     def _old_step(self, time_s: int) -> Step | None:
         index = (time_s - self._planned_s) // self.site.step_s

@@ -28,6 +28,13 @@ def corrected(
     return mean + gain * (reading - mean[index]), covariance - np.outer(gain, covariance[index])
 
 
+def doubt(memory: dict[str, Array], spread: float) -> None:
+    """Makes a filter lean on its sensors: its first state may be off by this much more."""
+    for name in memory.keys() & {"variance", "covariance"}:
+        memory[name] = memory[name].copy()
+        memory[name][0, 0] += spread**2
+
+
 class BuildingFilter:
     """The network's states and, last, a lasting heat flow into the mass that explains any offset.
 

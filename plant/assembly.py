@@ -44,12 +44,16 @@ class Assembly:
         grid: GridSpec,
         holdings: tuple[Holding, ...],
         market: Market | None = None,
+        faulty: tuple[str, ...] = (),
     ) -> None:
         sold = {holding: ca.SX.sym("sold_kw") for holding in holdings}
         self.components = [
             _physics_for(spec)(name, spec, {p: kw for (n, p), kw in sold.items() if n == name})
             for name, spec in specs.items()
         ]
+        shares = {name: ca.SX.sym("capacity_share") for name in faulty}
+        for component in self.components:
+            component.capacity_share = shares.get(component.name)
         minute = Minute(specs, ElectricBus(grid), market or market_of(None))
         reserve_meters = [f"reserves.{product}_kw" for product in PRODUCTS] if holdings else []
         minute.meters.update(dict.fromkeys((*_METERS, *reserve_meters), 0.0))
@@ -67,6 +71,7 @@ class Assembly:
             [s.value for s in setpoints.values()]
             + [s.given for s in setpoints.values()]
             + list(sold.values())
+            + list(shares.values())
         )
         drivers = _column(
             [d for c in self.components for d in (*c.drivers.values(), *c.world_drivers.values())]

@@ -136,8 +136,27 @@ class Observation:
         return datetime.fromtimestamp(self.time_s, ZoneInfo(self.forecast.timezone))
 
 
-Status = Literal["ok", "second_solver", "old_plan", "rule"]
-FAILED: tuple[Status, ...] = ("old_plan", "rule")
+Status = Literal["ok", "second_solver", "old_plan", "rule", "silent"]
+FAILED: tuple[Status, ...] = ("old_plan", "rule", "silent")
+Trouble = Literal[
+    "absent",
+    "implausible",
+    "stuck",
+    "drifting",
+    "meters_disagree",
+    "not_delivering",
+    "no_forecast",
+    "left_to_local_control",
+]
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """What a controller believes to be wrong at this step."""
+
+    target: str
+    """A measurement, a component or a signal."""
+    trouble: Trouble
 
 
 @dataclass(frozen=True)
@@ -152,3 +171,4 @@ class Decision:
     plan: Mapping[str, Array] = field(default_factory=dict)
     """What it expects over the horizon, by column name; states are at each step's end."""
     bids: Sequence[Bid] = ()
+    alarms: tuple[Alarm, ...] = ()

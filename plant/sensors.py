@@ -1,4 +1,4 @@
-"""Sensors that are noisy, biased or missing."""
+"""Sensors that are noisy, biased, missing or faulty."""
 
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from plant.faults import SENSOR, TimedFault, of_kind
 from signals.errors import InputError, suggest
-from signals.settings import NonNegative, Settings
+from signals.settings import HOUR_S, NonNegative, Settings
 
 _SENSOR_STREAM = 1  # keeps these draws apart from others made from the same seed
 
@@ -34,7 +35,11 @@ class Sensors:
     """`specs` is by component, then by quantity or by a pattern such as "layer_*"."""
 
     def __init__(
-        self, specs: Mapping[str, Mapping[str, SensorSpec]], columns: Sequence[str], seed: int
+        self,
+        specs: Mapping[str, Mapping[str, SensorSpec]],
+        columns: Sequence[str],
+        seed: int,
+        faults: Sequence[TimedFault] = (),
     ) -> None:
         self._seed = seed
         self._specs: dict[str, SensorSpec] = {}
@@ -54,6 +59,12 @@ class Sensors:
                     )
                 self._specs |= {f"{owner}.{name}": table[pattern] for name in matches}
         self.noise = {name: spec.noise for name, spec in self._specs.items() if spec.noise}
+        self.names = [n for n in columns if n not in self._specs or not self._specs[n].missing]
+        self._faults = [
+            (fault, fault.targets(self.names, "measurement")) for fault in of_kind(faults, SENSOR)
+        ]
+        self._held: dict[tuple[int, str], tuple[int, float]] = {}
+        """By fault and sensor: when it stuck, and at what."""
 
     def read(self, truth: Mapping[str, float], time_s: int) -> dict[str, float]:
         """The same time gives the same errors, whichever controller asks and however often."""
@@ -69,4 +80,18 @@ class Sensors:
             )
             for (name, deviation), draw in zip(self.noise.items(), draws.tolist(), strict=True):
                 readings[name] += deviation * draw
+        for fault, names in self._faults:
+            for name in readings.keys() & names if fault.holds(time_s) else ():
+                self._spoil(readings, name, fault, time_s)
         return readings
+
+    def _spoil(self, readings: dict[str, float], name: str, fault: TimedFault, time_s: int) -> None:
+        spec, key = fault.spec, (fault.index, name)
+        if spec.kind == "sensor_dropout":
+            del readings[name]
+        elif spec.drift_per_h:
+            readings[name] += spec.drift_per_h * (time_s - fault.start_s) / HOUR_S
+        else:
+            if key not in self._held or time_s <= self._held[key][0]:  # a run may be rewound
+                self._held[key] = time_s, readings[name] if spec.value is None else spec.value
+            readings[name] = self._held[key][1]

@@ -1,16 +1,18 @@
 """The running plant: takes set-points, steps the physics by the minute, and records."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from plant.assembly import CARRIERS, Assembly
 from plant.buffered import Buffered
+from plant.faults import MACHINE, Actuators, TimedFault, capacity_shares, of_kind
 from plant.specs.base import Carrier, Components
 from plant.specs.grid import GridSpec
+from signals.errors import InputError, suggest
 from signals.markets import Holding, Market
-from signals.series import Array
+from signals.series import Array, grid_s
 from signals.settings import DAY_S, MINUTE_S
 from signals.world import World
 
@@ -29,7 +31,7 @@ class Minutes:
 
 
 class Plant:
-    """`time_s`, `state` and `last_step` are all that changes while it runs."""
+    """From step to step, `time_s`, `state`, `last_step` and what faulty actuators recall change."""
 
     def __init__(
         self,
@@ -39,11 +41,23 @@ class Plant:
         step_s: int,
         holdings: tuple[Holding, ...] = (),
         market: Market | None = None,
+        faults: Sequence[TimedFault] = (),
     ) -> None:
-        self._assembly = assembly = Assembly(components, grid, holdings, market)
+        self._faults = of_kind(faults, MACHINE)
+        self._faulty = tuple(dict.fromkeys(fault.spec.target or "" for fault in self._faults))
+        self._assembly = assembly = Assembly(components, grid, holdings, market, self._faulty)
+        machines = [component.name for component in assembly.components if component.can_derate]
+        for fault in self._faults:
+            if (name := fault.spec.target or "") not in machines:
+                raise InputError(
+                    f"faults.{fault.index}.target: '{name}' is no machine that can trip or derate. "
+                    f"{suggest(name, machines)}"
+                )
+        self._actuators = Actuators(faults, list(assembly.setpoints))
         self._world, self._step_s, self._holdings = world, step_s, holdings
         self._minutes = step_s // MINUTE_S
-        self._step = Buffered(assembly.step.mapaccum(self._minutes))
+        self._steps: dict[int, Buffered] = {}
+        self._this_step: tuple[Array, ...] = ()
         self._observe = Buffered(assembly.observe)
         self._slots = {name: i for i, name in enumerate(assembly.setpoints)}
         self._block: tuple[int, Array] | None = None
@@ -68,26 +82,40 @@ class Plant:
         return dict(zip(CARRIERS, stored_kwh.tolist(), strict=True))
 
     def advance(
-        self, setpoints: Mapping[str, float], sold_kw: Mapping[Holding, float] | None = None
+        self,
+        setpoints: Mapping[str, float],
+        sold_kw: Mapping[Holding, float] | None = None,
+        minutes: int | None = None,
     ) -> Minutes:
-        """Hold the set-points for one control step."""
-        count = len(self._slots)
-        commands = np.zeros(2 * count + len(self._holdings))
+        """Hold the set-points for one control step, or for some `minutes` within one."""
+        minutes, count = minutes or self._minutes, len(self._slots)
+        commands = np.zeros(2 * count + len(self._holdings) + len(self._faulty))
         for name, value in setpoints.items():
             info, slot = self.setpoints[name], self._slots[name]
             if np.isfinite(value):  # anything else leaves the local control in charge
                 commands[slot], commands[count + slot] = min(max(value, info.low), info.high), 1
-        commands[2 * count :] = [(sold_kw or {}).get(holding, 0.0) for holding in self._holdings]
-        states, outputs = self._step(
-            self.state, np.tile(commands, self._minutes), self._drivers().ravel()
+        for slot, holding in enumerate(self._holdings, 2 * count):
+            commands[slot] = (sold_kw or {}).get(holding, 0.0)
+        by_minute = np.tile(commands, (minutes, 1))
+        self._actuators.spoil(by_minute, self.time_s)
+        for slot, name in enumerate(self._faulty, -len(self._faulty)):
+            times_s = grid_s(self.time_s, MINUTE_S, minutes)
+            by_minute[:, slot] = capacity_shares(self._faults, name, times_s)
+        if minutes not in self._steps:
+            self._steps[minutes] = Buffered(self._assembly.step.mapaccum(minutes))
+        states, outputs = self._steps[minutes](
+            self.state, by_minute.ravel(), self._drivers()[:minutes].ravel()
         )
-        rows = outputs.reshape(self._minutes, -1).copy()
+        rows = outputs.reshape(minutes, -1).copy()
         records, errors_kwh = rows[:, : len(self.columns)], rows[:, len(self.columns) :]
-        minutes = Minutes(self.time_s, records, errors_kwh)
+        done = Minutes(self.time_s, records, errors_kwh)
         self.state = states[len(states) - len(self.state) :].copy()
-        self.last_step = np.where(self._is_state, records[0], records.sum(axis=0) / self._minutes)
-        self.time_s += self._step_s
-        return minutes
+        self.time_s += minutes * MINUTE_S
+        self._this_step = (*self._this_step, records)
+        if self.time_s % self._step_s == 0:
+            step, self._this_step = np.concatenate(self._this_step), ()
+            self.last_step = np.where(self._is_state, step[0], step.sum(axis=0) / self._minutes)
+        return done
 
     def _drivers(self) -> Array:
         """The coming step's drivers, a row a minute."""

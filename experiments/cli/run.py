@@ -1,5 +1,9 @@
 """`flexloop run`."""
 
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import current_thread, main_thread
 from typing import Annotated
 
 import typer
@@ -15,24 +19,29 @@ from experiments.cli.common import (
     warn,
 )
 from experiments.headlines import headline_rows, number, synthetic_label
-from experiments.output import check_writable, default_folder
+from experiments.output import OutputError, check_writable, default_folder
 
 
 def run(
     scenario: ScenarioArgument,
     controller: Annotated[
-        str, typer.Option(metavar="NAME", help="mpc, rule, tuned-rule, oracle or file.py:Class.")
+        str,
+        typer.Option(metavar="NAME", help="mpc, rule, tuned-rule, oracle, file.py:Class or a URL."),
     ] = "mpc",
     settings: SetOption = None,
     out: OutOption = None,
     minutes: Annotated[bool, typer.Option("--minutes", help="Also write minutes.csv.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Finish this run from the checkpoint that it left.")
+    ] = False,
 ) -> None:
     """Run a scenario in closed loop, and write its results and report."""
     loaded = load(scenario, settings)
 
+    from experiments.checkpoint import Checkpoint
     from experiments.controllers import controller_name
     from experiments.demand_response import demand_response_rows
-    from experiments.runner import run_simulation
+    from experiments.runner import run_simulation, total_steps
     from experiments.simulation import Simulation
 
     title = f"{loaded.name}: {controller_name(controller)}"
@@ -42,8 +51,12 @@ def run(
         simulation = Simulation(loaded, keep_minutes=minutes)
     known = simulation.notes
     warn(known)
-    with progress_bar(title, loaded.steps * (2 if loaded.programmes else 1)) as advance:
-        result = run_simulation(simulation, controller, advance)
+    checkpoint = Checkpoint(folder, simulation, controller)
+    if resume:
+        checkpoint.resume(*([out] if out else folder.parent.glob("*")))
+    with progress_bar(title, total_steps(loaded)) as advance, _on_interrupt(checkpoint.stop):
+        result = run_simulation(simulation, controller, advance, checkpoint)
+    warn(checkpoint.notes)
     summary = result.summary
     warn(note for note in summary["notes"] if note not in known)
     rows = headline_rows([summary])
@@ -52,6 +65,8 @@ def run(
         rows.append(["Drawn above event limits, kWh", number(breach_kwh)])
     if summary["demand_response"]:
         rows += demand_response_rows(summary["demand_response"])
+    if summary["fault_cost_eur"] is not None:
+        rows.append(["Cost of faults, EUR", number(summary["fault_cost_eur"])])
     if summary.get("lower_bound_eur") is not None:
         rows.append(["Proven lower bound on the score, EUR", number(summary["lower_bound_eur"])])
     print_table(
@@ -59,4 +74,27 @@ def run(
     )
     if label := synthetic_label(summary["synthetic_signals"]):
         typer.echo(label)
-    typer.echo(f"Report: {result.write(folder)}")
+    try:
+        typer.echo(f"Report: {result.write(checkpoint.out)}")
+    except OutputError:
+        warn([f"The finished run is kept in {checkpoint.out}: --resume writes its results."])
+        raise
+    checkpoint.remove()
+
+
+@contextmanager
+def _on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM lets the step finish. A second ends the process at once."""
+    kinds = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()
+
+    def handle(*_: object) -> None:
+        stop()
+        for kind in kinds:
+            signal.signal(kind, signal.SIG_DFL)
+
+    before = {kind: signal.signal(kind, handle) for kind in kinds}
+    try:
+        yield
+    finally:
+        for kind, handler in before.items():
+            signal.signal(kind, handler)

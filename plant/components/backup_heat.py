@@ -14,10 +14,11 @@ class BackupHeat(Component[Backup]):
     def dispatch(self, minute: Minute) -> None:
         description = "Heat to give ahead of any tank. It also covers demand that is left over."
         self.asked_kw = self.setpoint("heat_kw", 0, self.spec.heat_max_kw, description).otherwise(0)
-        self.heat_kw = minute.heat.supply(self.asked_kw)
+        self.heat_kw = minute.heat.supply(self.derated(self.asked_kw, self.spec.heat_max_kw))
 
     def fill(self, minute: Minute) -> None:
-        self.heat_kw += minute.heat.supply(self.spec.heat_max_kw - self.heat_kw)
+        most_kw = self.derated(self.spec.heat_max_kw, self.spec.heat_max_kw)
+        self.heat_kw += minute.heat.supply(most_kw - self.heat_kw)
         self.record("asked_kw", self.asked_kw, "asked", "heat")
         self.record("heat_kw", self.heat_kw, "gives", "heat")
 

@@ -174,6 +174,9 @@ class Component(Generic[Spec]):
         self.world_drivers: dict[str, Expr] = {}
         self.records: dict[Column, Expr] = {}
         self.stores: list[Store] = []
+        self.capacity_share: Expr = None
+        """What a trip or derate leaves of it; None unless the scenario has one."""
+        self.can_derate = False
 
     def request(self, minute: Minute) -> None:
         """Declare states and set-points; post demands and offers."""
@@ -209,6 +212,15 @@ class Component(Generic[Spec]):
     def world(self, name: str) -> Expr:
         """A signal of the world in this minute, such as "frequency" or "activation.fcr_n_up"."""
         return self.world_drivers.setdefault(name, ca.SX.sym(name))
+
+    def derated(self, most_kw: Expr, rated_kw: Expr) -> Expr:
+        """`most_kw`, within what faults leave of `rated_kw`. Only those that call it can trip."""
+        self.can_derate = True
+        if self.capacity_share is None:
+            return most_kw
+        return ca.fmin(
+            most_kw, ca.if_else(self.capacity_share < 1, self.capacity_share * rated_kw, most_kw)
+        )
 
     def record_state(self, name: str, value: Expr, role: str | None = None) -> None:
         self.records[Column(f"{self.name}.{name}", "state", role)] = value

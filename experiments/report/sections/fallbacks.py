@@ -11,7 +11,7 @@ from plant.interface import FAILED
 ORDER = 5
 MAX_ROWS = 200
 MAX_OPEN_ROWS = 12
-_ACTED = {"old_plan": "the last good plan", "rule": "a rule"}
+_ACTED = {"old_plan": "the last good plan", "rule": "a rule", "silent": "the local controls"}
 
 
 def notices(result: Result) -> Iterator[Block]:

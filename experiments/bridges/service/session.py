@@ -1,0 +1,225 @@
+"""One controller with its memory: turns a request into an observation, and decides once a step."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import astuple
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from experiments.bridges.service.messages import PostedBid, PostedLimit, StepAnswer, StepRequest
+from experiments.bridges.service.outlook import Outlook, instant_s
+from experiments.bridges.service.trades import Trades, rehearsed
+from experiments.digests import digest
+from experiments.simulation import NO_PRICES, Simulation
+from mpc.base import Controller
+from mpc.peak import METER
+from plant.interface import Decision, Observation
+from signals.errors import InputError, suggest
+from signals.events import Limit, known_limits
+from signals.moments import iso_utc
+from signals.series import Array
+from signals.settings import HOUR_S
+from signals.window import Window
+
+EARLY_S = 30
+"""A stamp this shortly before a step belongs to it: clocks differ."""
+MAX_AHEAD_S = HOUR_S
+"""Of the server's clock. One stamp far in the future would make every later request late."""
+
+
+class ConflictError(InputError):
+    """The request is sound, but not at this time."""
+
+
+def measurement_names(simulation: Simulation) -> list[str]:
+    return [*(c.name for c in simulation.plant.columns), METER, *simulation.world.signals]
+
+
+class Session:
+    """`answer` raises InputError before it changes anything, or else sets `unsaved`."""
+
+    def __init__(self, simulation: Simulation, controller: Controller) -> None:
+        self._simulation, self._site, self.controller = simulation, simulation.site, controller
+        self._outlook, self._trades = Outlook(simulation), Trades(simulation.site)
+        self._limits: tuple[Limit, ...] = simulation.limits
+        self._stamp_s = self._step_s = self._steps = 0
+        self._answers: dict[str, str] = {}
+        """By request: this step's first answer and its latest, as JSON."""
+        self.unsaved = False
+
+    def answer(self, request: StepRequest) -> str:
+        site, notes = self._site, list[str]()
+        stamp_s = instant_s(request.time, site.timezone) if request.time else int(time.time())
+        now_s = (stamp_s + EARLY_S) // site.step_s * site.step_s
+        key = digest(now_s, request.model_dump_json())
+        if key in self._answers:
+            return self._answers[key]
+        measured = self._measured(request, notes)
+        posted = self._outlook.checked(request.forecasts, now_s, notes)
+        readings = self._outlook.readings(measured, notes)
+        accepted = self._trades.checked(request.accepted, now_s)
+        limits = self._limits
+        if request.limits is not None:
+            limits = tuple(self._limit(limit, now_s) for limit in request.limits)
+        self._check_time(stamp_s, stamped=request.time is not None)
+        measurements = {k: v for k, v in measured.items() if k not in self._outlook.quantities}
+        sources: dict[str, str] = {}
+
+        def observe(steps: int, signals: Mapping[str, Array] | None) -> Observation:
+            if not self.controller.needs_forecast:
+                signals = {}
+            elif signals is None:
+                signals, found = self._outlook.issue(now_s, steps)
+                sources.update(found | sources)
+            elif lacking := self._outlook.quantities.keys() ^ signals.keys():
+                raise InputError(f"rehearsal: the two scenarios differ in {sorted(lacking)}.")
+            place = site.timezone, self._simulation.world.location
+            window = Window(now_s, site.step_s, steps, *place, signals)
+            prices = site.tariff.prices(window) if signals else NO_PRICES
+            return Observation(now_s, measurements, window, prices, known_limits(limits, now_s))
+
+        observation = None
+        if request.rehearsal:
+            observation = rehearsed(site, request.rehearsal, request.forecasts, observe)
+        self.unsaved, self._stamp_s, self._limits = True, stamp_s, limits
+        self._outlook.hear(now_s, posted, readings)
+        self._trades.enter(accepted, now_s)
+        if now_s == self._step_s:
+            first_key, first = next(iter(self._answers.items()))
+            answer = StepAnswer.model_validate_json(first)
+            answer.notes = [
+                *notes,
+                "This step was decided before. New forecasts act from the next.",
+            ]
+            self._answers = {first_key: first}
+        else:
+            answer = self._decide(observation or self._trades.observation(observe), sources, notes)
+            self._step_s, self._answers = now_s, {}
+        self._answers[key] = answer.model_dump_json()
+        return self._answers[key]
+
+    @property
+    def latest(self) -> str | None:
+        return next(reversed(self._answers.values()), None)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "controller": self.controller.snapshot(),
+            "forecasts": self._outlook.snapshot(),
+            "trades": self._trades.snapshot(),
+            "limits": [astuple(limit) for limit in self._limits],
+            "clock": [self._stamp_s, self._step_s, self._steps],
+            "answers": self._answers,
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        if saved["controller"] is not None:
+            self.controller.restore(saved["controller"])
+        self._outlook.restore(saved["forecasts"])
+        self._trades.restore(saved["trades"])
+        self._limits = tuple(Limit(*limit) for limit in saved["limits"])
+        self._stamp_s, self._step_s, self._steps = saved["clock"]
+        self._answers = dict(saved["answers"])
+
+    def _check_time(self, stamp_s: int, stamped: bool) -> None:
+        world = self._simulation.world
+        if stamp_s > time.time() + MAX_AHEAD_S and not world.start_s <= stamp_s < world.end_s:
+            raise InputError(
+                f"time: {iso_utc(stamp_s)} is in the future. Check the clock and the UTC offset."
+            )
+        if stamp_s < self._stamp_s:
+            raise ConflictError(
+                f"time: {iso_utc(stamp_s)} is late, since {iso_utc(self._stamp_s)} has been "
+                "answered. Post the present measurements."
+            )
+        if stamp_s == self._stamp_s and stamped:
+            raise ConflictError(
+                f"time: another request for {iso_utc(stamp_s)} has been answered. "
+                "Repeat that one unchanged, or give a later time."
+            )
+
+    def _measured(self, request: StepRequest, notes: list[str]) -> dict[str, float]:
+        known = measurement_names(self._simulation)
+        for name in request.measurements:
+            if name not in known:
+                hint = suggest(name[:60], known)
+                raise InputError(f"measurements.{name:.60}: there is no such measurement. {hint}")
+        measured = {k: v for k, v in request.measurements.items() if v is not None}
+        notes += [
+            f"measurements.{name} looks like kelvin, but is taken as °C."
+            for name, value in measured.items()
+            if name.endswith("_c") and 220 < value < 400
+        ]
+        stores = {
+            column.name.partition(".")[0]: column.name
+            for column in reversed(self._simulation.plant.columns)
+            if column.role in ("room", "layer", "stored") and column.name in self._simulation.sensed
+        }
+        told = {name.partition(".")[0] for name in measured if name.endswith(("_c", "soe_kwh"))}
+        notes += [
+            f"Nothing shows the state of {owner}, so it is only estimated. Post {example}."
+            for owner, example in stores.items()
+            if owner not in told
+        ]
+        return measured
+
+    def _limit(self, posted: PostedLimit, now_s: int) -> Limit:
+        site = self._site
+        start_s, end_s = (instant_s(stamp, site.timezone) for stamp in (posted.start, posted.end))
+        if end_s <= start_s:
+            raise InputError("limits: end is not after start. Swap or correct them.")
+        if posted.target not in site.limit_targets:
+            raise InputError(
+                f"limits: the controller is not built to limit '{posted.target:.40}'. "
+                "Give the served scenario one of [[events]] for it, at any date."
+            )
+        announced_s = instant_s(posted.announced, site.timezone) if posted.announced else now_s
+        terms = posted.model_dump(exclude={"start", "end", "announced"})
+        return Limit(start_s=start_s, end_s=end_s, announced_s=announced_s, **terms)
+
+    def _decide(
+        self, observation: Observation, sources: dict[str, str], notes: list[str]
+    ) -> StepAnswer:
+        site, now_s, started_s = self._site, observation.time_s, time.perf_counter()
+        given = self.controller.decide(observation)
+        decision = given if isinstance(given, Decision) else Decision(given)
+        self._trades.enter(decision.bids, now_s)
+        self._steps += 1
+        for name, source in sources.items():
+            if source == "missing":
+                notes.append(f"There is nothing to forecast {name} from. Post it, or its reading.")
+            elif "SYNTHETIC" in source:
+                notes.append(f"{name} was not posted, so the plan is made on SYNTHETIC data.")
+        plan = {
+            column.name: np.asarray(values, dtype=float).tolist()
+            for column in self._simulation.plant.columns
+            if np.shape(values := decision.plan.get(column.name, ())) == (site.horizon_steps,)
+            and np.isfinite(values).all()
+        }
+        return StepAnswer(
+            valid_from=stamp(now_s),
+            valid_until=stamp(now_s + site.step_s),
+            setpoints={k: v for k, v in decision.setpoints.items() if np.isfinite(v)},
+            status=decision.status,
+            reason=decision.reason,
+            alarms=list(decision.alarms),
+            bids=[
+                PostedBid(
+                    product=b.product, start=stamp(b.start_s), kw=list(b.kw), component=b.component
+                )
+                for b in decision.bids
+            ],
+            plan_times=[stamp(s) for s in observation.forecast.times_s] if plan else [],
+            plan=plan,
+            sold_kw={".".join(h): float(kw[0]) for h, kw in observation.sold_kw.items()},
+            forecast_sources=sources,
+            notes=notes,
+            steps_decided=self._steps,
+            decide_s=time.perf_counter() - started_s,
+        )
+
+
+def stamp(time_s: int) -> datetime:
+    return datetime.fromtimestamp(int(time_s), UTC)

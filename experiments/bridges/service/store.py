@@ -1,0 +1,126 @@
+"""Keeps each session on disk, so that no answer is given that a restart could forget."""
+
+import sys
+import threading
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+from experiments.bridges.remote import believed_digests, is_url
+from experiments.bridges.service.messages import API_FORMAT, SiteInfo, StepRequest
+from experiments.bridges.service.session import Session, measurement_names
+from experiments.controllers import controller_name, make_controller
+from experiments.demand_response import expecting_limits
+from experiments.scenario import Scenario
+from experiments.simulation import Simulation
+from experiments.stored import identity, read_stored, write_stored
+from signals.errors import InputError
+from signals.settings import DAY_S
+
+STATE_FORMAT = 1
+LIVE = "live"
+MAX_SESSIONS = 32
+IDLE_S = 7 * DAY_S
+"""A named session that has not been used for this long gives way to a new one."""
+_FIX = "Or give --state another folder, to start with no memory."
+
+
+class FullError(RuntimeError):
+    """There is no room for another session."""
+
+
+class Store:
+    def __init__(self, scenario: Scenario, choice: str, folder: Path) -> None:
+        if choice == "oracle" or is_url(choice):
+            raise InputError("Only mpc, rule, tuned-rule and file.py:Class can be served.")
+        targets = [programme.target for programme in scenario.programmes]
+        self._simulation = expecting_limits(Simulation(scenario), targets)
+        self._choice, self._folder, self._lock = choice, folder, threading.Lock()
+        self._identity = identity(scenario, **{"--controller": controller_name(choice)})
+        self._sessions: dict[str, Session] = {}
+        live = self._session(LIVE)
+        self._claim_folder()
+        site, world = self._simulation.site, self._simulation.world
+        self.info = SiteInfo(
+            format=API_FORMAT,
+            name=scenario.name,
+            controller=controller_name(choice),
+            timezone=site.timezone,
+            step_s=site.step_s,
+            horizon_steps=site.horizon_steps,
+            needs_forecast=live.controller.needs_forecast,
+            measurements=measurement_names(self._simulation),
+            signals={name: world.quantities[name].unit for name in world.signals},
+            setpoints={name: asdict(info) for name, info in site.setpoints.items()},
+            limit_targets=list(site.limit_targets),
+            digests=believed_digests(scenario),
+        )
+
+    def answer(self, name: str, request: StepRequest) -> str:
+        with self._lock:
+            session = self._session(name)
+            try:
+                answer = session.answer(request)
+                if session.unsaved:
+                    content = {"identity": self._identity, "session": session.snapshot()}
+                    write_stored(self._path(name), STATE_FORMAT, content)
+                    session.unsaved = False
+            finally:
+                if session.unsaved or (session.latest is None and name != LIVE):
+                    del self._sessions[name]  # the file has it as it was before
+            return answer
+
+    def latest(self) -> str | None:
+        with self._lock:
+            return self._session(LIVE).latest
+
+    def delete(self, name: str) -> None:
+        with self._lock:
+            self._forget(name)
+
+    def close(self) -> None:
+        """Lets another server use the folder."""
+        self._claim.close()
+
+    def _session(self, name: str) -> Session:
+        if name not in self._sessions:
+            path, saved = self._path(name), None
+            if path.exists():
+                saved = read_stored(path, STATE_FORMAT, self._identity, _FIX)["session"]
+            elif name != LIVE:
+                self._make_room()
+            session = Session(self._simulation, make_controller(self._choice, self._simulation))
+            if saved:
+                session.restore(saved)
+            self._sessions[name] = session
+        return self._sessions[name]
+
+    def _make_room(self) -> None:
+        for path in self._folder.glob("session-*.json"):
+            if path.stat().st_mtime < time.time() - IDLE_S:
+                self._forget(path.stem)
+        if len(list(self._folder.glob("session-*.json"))) >= MAX_SESSIONS:
+            raise FullError(f"There are {MAX_SESSIONS} sessions already. Delete one.")
+
+    def _forget(self, name: str) -> None:
+        self._sessions.pop(name, None)
+        self._path(name).unlink(missing_ok=True)
+
+    def _path(self, name: str) -> Path:
+        return self._folder / f"{name}.json"
+
+    def _claim_folder(self) -> None:
+        """The lock goes with the process, however that ends."""
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            self._claim = (self._folder / "lock").open("w")
+            if sys.platform != "win32":
+                import fcntl
+
+                fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            held = isinstance(error, BlockingIOError)
+            cause = "another server uses it" if held else error.strerror
+            raise InputError(
+                f"The state cannot be kept in {self._folder}: {cause}. Choose another with --state."
+            ) from None

@@ -1,0 +1,113 @@
+"""`flexloop serve`."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli.common import ScenarioArgument, SetOption, load, naming, warn
+from signals.errors import InputError
+
+serve = typer.Typer(
+    help="Serve a controller or a plant over HTTP.", no_args_is_help=True, rich_markup_mode=None
+)
+
+HostOption = Annotated[str, typer.Option(help="Any address but loopback needs a token.")]
+PortOption = Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")]
+TokenOption = Annotated[
+    str | None,
+    typer.Option(
+        envvar="FLEXLOOP_TOKEN", show_envvar=True, help="The secret that clients must send."
+    ),
+]
+
+
+@serve.command()
+def controller(
+    scenario: ScenarioArgument,
+    controller: Annotated[
+        str, typer.Option(metavar="NAME", help="mpc, rule, tuned-rule or file.py:Class.")
+    ] = "mpc",
+    settings: SetOption = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where its memory is kept. Default: state/SCENARIO."),
+    ] = None,
+    host: HostOption = "127.0.0.1",
+    port: PortOption = 8100,
+    token: TokenOption = None,
+) -> None:
+    """Take measurements, and answer with set-points and a plan."""
+    _check(host, token)
+    loaded = load(scenario, settings)
+
+    from experiments.bridges.hosting import Guard, listen, serve_on
+    from experiments.bridges.service.app import controller_app, refusal
+    from experiments.bridges.service.messages import MAX_BODY_BYTES
+    from experiments.bridges.service.store import Store
+
+    folder = state or Path("state") / Path(scenario).stem
+    with naming(scenario):
+        app = controller_app(Store(loaded, controller, folder))
+    listener, url = listen(host, port)
+    typer.echo(f"Serving the controller at {url} (docs: {url}/docs; state: {folder})")
+    serve_on(listener, Guard(app, token, MAX_BODY_BYTES, refusal))
+
+
+@serve.command()
+def plant(
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SCENARIO]...", help="Your own, beside the bundled ones."),
+    ] = None,
+    settings: SetOption = None,
+    floor_area: Annotated[
+        float, typer.Option(min=1e-3, max=1e9, metavar="M2", help="What the KPIs are divided by.")
+    ] = 1.0,
+    max_sessions: Annotated[int, typer.Option(min=1, help="How many tests may be open.")] = 32,
+    idle: Annotated[
+        float, typer.Option(min=0.1, metavar="SECONDS", help="When an unused test expires.")
+    ] = 900,
+    host: HostOption = "127.0.0.1",
+    port: PortOption = 8000,
+    token: TokenOption = None,
+) -> None:
+    """Offer scenarios as test cases, behind BOPTEST's REST protocol."""
+    _check(host, token)
+    if settings and not scenarios:
+        raise InputError("--set needs a scenario to act on. Name it, as in `serve plant house`.")
+
+    from experiments.bridges.boptest.app import MAX_BODY_BYTES, Sessions, envelope, plant_app
+    from experiments.bridges.boptest.case import Case
+    from experiments.bridges.boptest.session import Session
+    from experiments.bridges.hosting import Guard, listen, serve_on
+    from experiments.scenario_file import bundled_names, bundled_path
+
+    cases = {}
+    for name in bundled_names():
+        bundled = load(str(bundled_path(name)), None)
+        if bundled.programmes:
+            warn([f"{name} is served without its programmes, which need a baseline run."])
+        cases[name] = Case(bundled.changed(programmes=()))
+    names = [Path(scenario).stem for scenario in scenarios or ()]
+    for name, scenario in zip(names, scenarios or (), strict=True):
+        if names.count(name) > 1:
+            raise InputError(f"Two scenarios would be the test case '{name}'. Rename one.")
+        loaded = load(scenario, settings)
+        with naming(scenario):
+            cases[name] = Case(loaded)
+            Session(name, cases[name], floor_area)  # bad data shows now, and not to a client
+        warn(f"{name}: {note}" for note in cases[name].world.notes)
+    app = plant_app(Sessions(cases, floor_area, max_sessions, idle))
+    listener, url = listen(host, port)
+    typer.echo(f"Serving the plant at {url} (test cases: {', '.join(cases)})")
+    serve_on(listener, Guard(app, token, MAX_BODY_BYTES, envelope))
+
+
+def _check(host: str, token: str | None) -> None:
+    if not (find_spec("fastapi") and find_spec("uvicorn")):
+        raise InputError('Serving needs FastAPI and Uvicorn. Install flexloop with "[serve]".')
+    from experiments.bridges.hosting import check_access
+
+    check_access(host, token)

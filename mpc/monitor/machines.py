@@ -1,0 +1,89 @@
+"""Notices a heat pump or CHP unit that gives less than it is asked for, with no good reason."""
+
+import math
+
+from mpc.monitor.evidence import Review
+from plant.interface import Alarm, Site
+from plant.specs.chp import ChpSpec
+from plant.specs.heat_pump import HeatPumpSpec
+from plant.specs.tank import TankSpec
+
+SHORT_BELOW = 0.85
+"""Of what was asked. A machine that follows a varying demand gets `SHORT_BELOW_DEMAND`."""
+SHORT_BELOW_DEMAND = 0.6
+CUTOFF_MARGIN_K = 4.0
+"""This near its cut-off, the forecast cannot say whether a heat pump was free to run."""
+LEAST_SHARE = 0.05
+
+
+def watched_outputs(site: Site) -> dict[str, HeatPumpSpec | ChpSpec]:
+    """By the name that a machine's set-point, meter and variable share."""
+    return {
+        f"{name}.{'output_kw' if isinstance(spec, ChpSpec) else 'heat_kw'}": spec
+        for name, spec in site.components.items()
+        if isinstance(spec, HeatPumpSpec)
+        or (isinstance(spec, ChpSpec) and (spec.charges or spec.dump_heat))
+    }
+
+
+def check_machine(review: Review, key: str, spec: HeatPumpSpec | ChpSpec) -> None:
+    name, full_kw = key.partition(".")[0], review.site.setpoints[key].high
+    given_kw, wrong = review.readings.get(key), None
+    asked_kw = review.sent.get(key, review.readings.get(f"{name}.asked_kw", 0.0))
+    (most_kw,) = review.memory.get(f"{name} most", [0.0])
+    if given_kw is not None and review.follows:
+        margin_kw = LEAST_SHARE * full_kw + review.noise(key)
+        share = SHORT_BELOW if spec.charges or isinstance(spec, ChpSpec) else SHORT_BELOW_DEMAND
+        short = given_kw < share * asked_kw - margin_kw
+        if short and not _excused(review, name, spec, asked_kw - given_kw):
+            wrong, most_kw = True, max(given_kw, 0.0)
+            review.memory[f"{name} most"] = [most_kw]
+        elif given_kw > most_kw + margin_kw or given_kw > SHORT_BELOW * full_kw:
+            wrong = False
+    if review.suspects(name, "not_delivering", wrong, needed_h=1):
+        review.alarms.append(Alarm(name, "not_delivering"))
+        runs = most_kw >= max(spec.min_load, LEAST_SHARE) * full_kw
+        review.most_kw[key] = most_kw * runs
+        if not runs:
+            review.local.add(name)  # its thermostat will start it as soon as it can run
+
+
+def _excused(review: Review, name: str, spec: HeatPumpSpec | ChpSpec, short_kw: float) -> bool:
+    """Whether its own protection, a cap, the droop or a lack of demand may have held it back."""
+    readings, planned, site = review.readings, review.planned, review.site
+    if not planned:
+        return True
+    tank = site.components.get(spec.charges or "")
+    if isinstance(tank, TankSpec):
+        key = f"{spec.charges}.mean_c"
+        # The plan counted on the heat that did not come.
+        end_c = planned[key] - short_kw * site.step_h / tank.capacity_kwh_per_k
+        warmest_c = max(planned[f"{spec.charges}.initial_c"], readings.get(key, end_c))
+        if warmest_c > tank.max_c - (tank.max_c - tank.supply_min_c) / 4:
+            return True
+    if isinstance(spec, ChpSpec):
+        limit_kw = site.grid.export_limit_kw
+        warming = planned.get(f"{name}.delivering_share", 1) < planned[f"{name}.on"] - 1e-3
+        return warming or readings.get("grid.export_kw", 0.0) + short_kw > 0.8 * limit_kw
+    if tank is None and not _others_stepped_in(review):
+        return True
+    source_c, power_kw = planned[f"{name}.source_c"], planned[f"{name}.power_kw"]
+    cop = float(spec.full_load_cop(spec.lowest_sink_c(site.components), source_c))
+    held_kw = sum(
+        planned.get(f"reserves.{n}.{p}_kw.sold", 0) for n, p in site.holdings if n == name
+    )
+    return (
+        (spec.cutoff_c is not None and source_c < spec.cutoff_c + CUTOFF_MARGIN_K)
+        or review.sent.get(f"{name}.power_max_kw", math.inf) < 1.5 * max(power_kw, short_kw / cop)
+        or readings.get("grid.import_kw", 0.0) + short_kw / cop > 0.8 * site.grid.import_limit_kw
+        or short_kw < 1.2 * cop * readings.get(f"{name}.activation_kw", held_kw)
+    )
+
+
+def _others_stepped_in(review: Review) -> bool:
+    """Whether there was demand for the heat that did not come."""
+    readings, components = review.readings, review.site.components
+    backups = [f"{name}.heat_kw" for name, spec in components.items() if spec.tariff_key]
+    more_kw = sum(readings.get(key, 0.0) - review.sent.get(key, 0.0) for key in backups)
+    lacking = readings.get("site.unserved_kw", 0.0) + readings.get("site.discomfort_k", 0.0)
+    return max(more_kw, lacking) > 0.05 + review.noise(*backups)
