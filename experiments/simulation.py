@@ -74,6 +74,7 @@ class Simulation:
             world.timezone,
             scenario.seed,
             (world.start_s, world.end_s),
+            world.archives,
         )
         believed = (
             Assembly(scenario.components, scenario.grid, holdings, market)

@@ -6,6 +6,7 @@ from experiments.scenario import Scenario
 from experiments.sources import ConstantSource, SeriesSource
 from signals.errors import InputError
 from signals.file_source import FileSource, Loaded, Span, load_file, load_series
+from signals.forecast.archive import Issue
 from signals.markets import grid_signals
 from signals.quantities import FREQUENCY, TEMPERATURE, Quantity
 from signals.series import Signal
@@ -60,6 +61,7 @@ def load_world(scenario: Scenario) -> World:
         grid_signals=grid,
         synthetic=tuple(n for n in quantities if isinstance(scenario.signals[n], SyntheticSource)),
         notes=tuple(notes),
+        archives=_archives(scenario, quantities),
     )
 
 
@@ -81,3 +83,17 @@ def _load(name: str, quantity: Quantity, span: Span, scenario: Scenario) -> Load
         )
     hours = -((start_s - end_s) // HOUR_S)
     return Loaded(Signal.regular(start_s, HOUR_S, np.full(hours, source.value), quantity.instant))
+
+
+def _archives(
+    scenario: Scenario, quantities: dict[str, Quantity]
+) -> dict[str, tuple[list[Issue], list[str]]]:
+    if scenario.control.forecast == "perfect" or not scenario.forecast.archives:
+        return {}
+    from signals.forecast.archive_file import read_archive  # slow to import
+
+    return {
+        name: read_archive(name, source, quantities[name])
+        for name, source in scenario.forecast.archives.items()
+        if name in quantities and name != "frequency"  # the forecaster refuses the others
+    }
