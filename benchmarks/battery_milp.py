@@ -3,7 +3,7 @@
     python benchmarks/battery_milp.py [--data DIR] [--days 12]
 
 Both get the same days, spread over the year, the same solver and the same gap. Times are CPU time,
-and include building the model.
+and include building the model. The minute form keeps HiGHS's default heuristics, which it needs.
 """
 
 import argparse
@@ -18,12 +18,16 @@ from experiments.studies.battery_fcr.schedules import GAP, day_hours
 from experiments.world import load_world
 from mpc.bidding.battery_day import Battery, Hours, best_schedule
 from mpc.bidding.milp import Milp
+from mpc.program import SolveError
 from signals.auctions import market_days
 
 
-def minute_form_eur(battery: Battery, hours: Hours, gap: float = GAP) -> float:
+def minute_form_eur(
+    battery: Battery, hours: Hours, gap: float = GAP, limit_s: float = 600
+) -> float:
     """Eq. 1-29 of Mirzaei Alavijeh et al. (2025) as printed, for all three products."""
-    spec, milp, count = battery.spec, Milp(gap), len(hours.buy_eur_per_kwh)
+    spec, count = battery.spec, len(hours.buy_eur_per_kwh)
+    milp = Milp(gap, options={"time_limit": float(limit_s)})
     most_kw, minutes = spec.power_kw, 60 * count
     low_kwh, high_kwh = spec.soc_min * spec.capacity_kwh, spec.soc_max * spec.capacity_kwh
 
@@ -86,6 +90,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="real data, as for `flexloop study battery-fcr`")
     parser.add_argument("--days", type=int, default=12)
+    parser.add_argument("--limit", type=float, default=600, help="wall seconds for a minute form")
     arguments = parser.parse_args()
     check_data(STUDY, arguments.data)
     scenario = battery_scenario(Setup(arguments.data))
@@ -93,6 +98,7 @@ def main() -> None:
     spec = scenario.components["battery"].model_copy(update={"value_eur_per_kwh": 0.0})
     battery = Battery(spec, reserves.market, 500.0, spec.capacity_kwh, as_printed=True)
     days, times_s = market_days(world.start_s, world.end_s), []
+    stopped = 0
     print("Real data." if arguments.data else "Synthetic signals.")
     print("day          hourly EUR  minute EUR  hourly s  minute s")
     for index in ((np.arange(arguments.days) + 0.5) * len(days) / arguments.days).astype(int):
@@ -101,7 +107,10 @@ def main() -> None:
         started_s = time.process_time()
         hourly_eur = best_schedule(battery, hours, GAP).objective_eur
         between_s = time.process_time()
-        minute_eur = minute_form_eur(battery, hours)
+        try:
+            minute_eur = minute_form_eur(battery, hours, limit_s=arguments.limit)
+        except SolveError:
+            minute_eur, stopped = np.nan, stopped + 1
         times_s.append((between_s - started_s, time.process_time() - between_s))
         print(
             f"{day} {hourly_eur:12.2f}{minute_eur:12.2f}",
@@ -113,6 +122,8 @@ def main() -> None:
         f"The hourly form is {minute_s.sum() / hourly_s.sum():.0f} times faster in all, and "
         f"{np.median(minute_s / hourly_s):.0f} times on the median day."
     )
+    if stopped:
+        print(f"The minute form was stopped unsolved on {stopped} days, so these are lower bounds.")
 
 
 if __name__ == "__main__":

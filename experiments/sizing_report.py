@@ -64,7 +64,7 @@ def notes(designs: Sequence[Sized]) -> list[str]:
     if (years := designs[0].years) < 1:
         found.append(
             f"The period is {years * 365:.0f} days, and is scaled to a year as if every season "
-            'were like it. Set sizing.duration = "365d".'
+            "were like it. Size on a whole year: see sizing.duration."
         )
     return found
 

@@ -1,6 +1,6 @@
 """Writes a small mixed-integer programme for HiGHS, a block of rows or columns at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import highspy
@@ -16,9 +16,8 @@ Terms = Sequence[tuple[ArrayLike, Columns]]
 Choice = tuple[int, float, float]
 """A column, and bounds to narrow it to."""
 
-_OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
+_QUIET = {"output_flag": False, "threads": 1}
+_SMALL: Mapping[str, object] = {
     # These problems are small and nearly integral: the extras cost more than they find.
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -39,10 +38,12 @@ class Optimum:
 class Milp:
     """Minimises. `gap` is the relative distance from the optimum at which it may stop."""
 
-    def __init__(self, gap: float, most_nodes: int | None = None) -> None:
+    def __init__(
+        self, gap: float, most_nodes: int | None = None, options: Mapping[str, object] = _SMALL
+    ) -> None:
         self._highs = highspy.Highs()
         limits = {"mip_rel_gap": gap, **({"mip_max_nodes": most_nodes} if most_nodes else {})}
-        for option, value in (_OPTIONS | limits).items():
+        for option, value in {**_QUIET, **options, **limits}.items():
             self._highs.setOptionValue(option, value)
 
     def columns(self, count: int, low: ArrayLike, high: ArrayLike, cost: ArrayLike = 0) -> Columns:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from experiments import sizing_report
 from experiments.cases import Case, run_case
 from experiments.scenario_file import overridden
 from experiments.sizing import Sized, size_site
@@ -12,7 +13,11 @@ from experiments.studies.office_fcr.site import FILES, configured, office
 from experiments.world import load_world
 
 _DEMAND = "An Oslo school's demand stands in for the office's, scaled to the same energy."
-_BIDS = "Sweden's FCR-N price stands in, and a school's demand leaves other hours to bid in."
+_OFFERS = (
+    "Our plan often leaves the battery empty or full, and we take each hour's worse end. The "
+    "paper's plan brings its stores back to half full each day, and has another demand."
+)
+_BIDS = "We offer less (see FCR-N offered), and Sweden's FCR-N price stands in for Finland's."
 
 
 def run(setup: Setup) -> Findings:
@@ -40,7 +45,11 @@ def run(setup: Setup) -> Findings:
     return Findings(
         [*_sizes(designs[0]), *_operation(outcomes), *_sensitivity(outcomes)],
         blocks(optimised, outcomes),
-        [*world.notes, *[f"mpc fell back on {failures} steps in all."] * bool(failures)],
+        [
+            *world.notes,
+            *sizing_report.notes(designs),
+            *[f"mpc fell back on {failures} steps in all."] * bool(failures),
+        ],
         {"conclusions": outcomes.conclusions()},
     )
 
@@ -80,16 +89,15 @@ def _operation(outcomes: Outcomes) -> Iterator[Figure]:
         yield figure(f"Saved by FCR-N, {label} the battery", "%", theirs, saved, _BIDS)
         sold, unsupplied = reserve_mw_h(sells)
         yield figure(
-            f"FCR-N offered, {label} the battery", "MW·h", paper.SOLD_MW_H[battery], sold, _BIDS
+            f"FCR-N offered, {label} the battery", "MW·h", paper.SOLD_MW_H[battery], sold, _OFFERS
         )
-        reason = (
-            "Ours is counted by the minute in the plant, the paper's by each hour's worst case."
-        )
+        reason = "We count each minute in which full activation is impossible, called or not."
         theirs = paper.UNSUPPLIED_MW_H[battery]
         yield figure(f"FCR-N unsupplied, {label} the battery", "MW·h", theirs, unsupplied, reason)
     for fcr, label in ((False, "without"), (True, "with")):
         theirs = paper.OPERATING_EUR[False, fcr] - paper.OPERATING_EUR[True, fcr]
-        reason = f"Its annuity is {outcomes.annuity_eur:,.0f} EUR. The paper gives no efficiencies."
+        reason = _BIDS if fcr else "The paper gives no efficiencies."
+        reason += f" The battery's annuity is {outcomes.annuity_eur:,.0f} EUR."
         ours = outcomes.saved_by_battery_eur(fcr)
         yield figure(f"Saved by the battery, {label} FCR-N", "EUR", theirs, ours, reason)
     yield figure(

@@ -22,7 +22,7 @@ def blocks(scenario: Scenario, outcomes: Outcomes) -> list[Block]:
         Heading("Sizing (section 4.1)"),
         Text(
             "The yearly linear programme (LP), with the paper's costs. The paper sizes without FCR "
-            "only. These are the LP's estimates; `flexloop size` also runs them in closed loop."
+            "only. These are the LP's estimates; flexloop size also runs them in closed loop."
         ),
         Table(
             sizing_report.header(outcomes.designs), sizing_report.rows(scenario, outcomes.designs)
