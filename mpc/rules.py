@@ -83,7 +83,9 @@ class Rule(Controller):
                 kw = [sum(self._drawn_kw[first : first + parts]) / parts for first in firsts]
                 bids.append(Bid("day_ahead", gate.start_s, kw))
             elif gate.last:
-                bids += fixed_bids(self.site, gate, self.reserve_worth(gate))
+                worth = self.reserve_worth(gate)
+                priced = worth and all(map(math.isfinite, worth.values()))  # prices may not arrive
+                bids += fixed_bids(self.site, gate, worth if priced else None)
         return bids
 
     def reserve_worth(self, gate: Gate) -> Mapping[ProductName, float] | None:

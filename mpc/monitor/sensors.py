@@ -18,6 +18,10 @@ from signals.settings import HOUR_S
 
 BLIND_MAX_S = 12 * HOUR_S
 """After this long with no trusted sensor, a room or a tank is left to its thermostat."""
+METERED_MAX_S = 72 * HOUR_S
+"""The same for a tank whose heat meters work."""
+OVERRULED_MAX_S = 24 * HOUR_S
+"""A tally that disagrees with its sensor for longer than this may be the one that is wrong."""
 MEMORY_H = 12.0
 """How long a store's tally of metered energy runs before the sensor has corrected it."""
 ROOM_TOLERANCE_K = 1.0
@@ -100,10 +104,13 @@ def _against_thermostat(review: Review, name: str, spec: BuildingSpec) -> bool |
         highest_c = floor_c if adds else review.sent.get(f"{name}.max_c", math.inf)
         if room_c > highest_c + tolerance_k:
             return True
-    if room_c < floor_c - tolerance_k:
-        most_kw = min(full_kw, review.sent.get(f"{name}.heat_max_kw", full_kw))
-        flat_out = heat_kw > 0.9 * most_kw or (heat_kw > some_kw and heat_kw == before_kw)
-        return None if flat_out or asked_kw is None else True
+    most_kw = min(full_kw, review.sent.get(f"{name}.heat_max_kw", full_kw))
+    if asked_kw is not None and heat_kw < 0.9 * most_kw:
+        holds_back = heat_kw < review.sent.get(f"{name}.heat_kw", 0.0) - some_kw
+        lowest_c = review.sent.get(f"{name}.max_c", floor_c) if holds_back else floor_c
+        # Emitters that are smaller than believed give the same heat step after step.
+        if room_c < lowest_c - tolerance_k and (heat_kw != before_kw or not heat_kw):
+            return True
     return False if adds and abs(room_c - floor_c) < tolerance_k / 2 else None
 
 
@@ -130,7 +137,7 @@ def _check_tank(review: Review, name: str, spec: TankSpec) -> None:
             if layer in readings:
                 _check_stuck(review, layer, moved)
         _check_order(review, [layer for layer in layers if layer in readings], spec)
-    if _long_blind(review, name, [*whole, *layers]):
+    if _long_blind(review, name, [*whole, *layers], METERED_MAX_S if tally else BLIND_MAX_S):
         specs = review.site.components.items()
         review.local |= {other for other, s in specs if getattr(s, "charges", None) == name}
 
@@ -186,17 +193,20 @@ def _check_store(review: Review, sensors: list[str], tally: _Tally | None, clear
         before = review.memory.pop(f"{name} tally", None)
         if tally is None or before is None:
             if name in readings:
-                review.memory[f"{name} tally"] = [readings[name], 0.0, 0]
+                review.memory[f"{name} tally"] = [readings[name], 0.0, 0, 0.0]
             continue
         count, slack, alarmed = tally.moved_on(before[0]), before[1] * fading + tally.slack, 0.0
+        error = before[3]
         if name in readings:
             error, tolerance = readings[name] - count, tally.tolerance + review.noise(name)
+            if before[2] and (before[3] - error) * math.copysign(1, before[3]) > tolerance:
+                count, error = readings[name], 0.0  # it has jumped back: someone has mended it
             if abs(error) > (tolerance + abs(slack)) / (2 if before[2] else 1):
                 review.distrust(name, "drifting")
                 stand_ins[name], alarmed = count, before[2] + 1
-            if not 0 < alarmed * review.site.step_s <= BLIND_MAX_S:  # or it could never be cleared
+            if not 0 < alarmed * review.site.step_s <= OVERRULED_MAX_S:
                 count += (1 - fading) * error
-        review.memory[f"{name} tally"] = [count, slack, alarmed]
+        review.memory[f"{name} tally"] = [count, slack, alarmed, error]
     if not any(name in readings for name in sensors):
         readings.update(stand_ins)  # the estimate has followed the sensor, and the tally less so
 
@@ -252,13 +262,13 @@ def _check_stuck(review: Review, name: str, expected_change: float) -> None:
         review.distrust(name, "stuck")
 
 
-def _long_blind(review: Review, name: str, sensors: list[str]) -> bool:
+def _long_blind(review: Review, name: str, sensors: list[str], most_s: int = BLIND_MAX_S) -> bool:
     alarmed = {alarm.target for alarm in review.alarms}
     (since_s,) = review.memory.pop(f"{name} blind", [review.now_s])
     if alarmed.isdisjoint(sensors) or (review.readings.keys() & sensors) - alarmed:
         return False
     review.memory[f"{name} blind"] = [since_s]
-    return review.now_s - since_s >= BLIND_MAX_S
+    return review.now_s - since_s >= most_s
 
 
 def _layers(spec: TankSpec) -> list[str]:

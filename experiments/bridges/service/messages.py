@@ -20,6 +20,14 @@ def _from_state(value: Any) -> Any:
     return _STATES.get(value.strip().lower(), value) if isinstance(value, str) else value
 
 
+def _from_records(value: Any) -> Any:
+    """Price services give a list of {"start", "end", "value"}."""
+    rows = value if isinstance(value, list) else []
+    if rows and all(isinstance(r, dict) and r.keys() >= {"start", "value"} for r in rows):
+        return {str(row["start"]): row["value"] for row in rows}
+    return value
+
+
 def _form(value: Any) -> str:
     if isinstance(value, dict | Regular):
         return "regular" if isinstance(value, Regular) or "values" in value else "stamped"
@@ -51,6 +59,7 @@ Forecast = Annotated[
     | Annotated[Regular, Tag("regular")]
     | Annotated[dict[Stamp, Value], Field(max_length=MAX_VALUES), Tag("stamped")],
     Discriminator(_form),
+    BeforeValidator(_from_records),
 ]
 
 
@@ -111,8 +120,8 @@ class StepRequest(Message):
     """Any of those in `GET /site`: states now, flows as means over the last step. A signal's name,
     such as `t_out`, takes its present value. Null or "unavailable" is no reading."""
     forecasts: dict[str, Forecast] = {}
-    """By signal: values by time stamp, `{start, step, values}`, or a list with one for each control
-    step from this one. They are remembered, so each need be posted only when it changes."""
+    """By signal: values by time stamp, `{start, step, values}`, a list of `{start, value}`, or a
+    list with a value for each control step from this one. They are remembered."""
     limits: Annotated[list[PostedLimit], Field(max_length=2000)] | None = None
     """Replaces all earlier ones, and the scenario's events."""
     accepted: Annotated[list[PostedBid], Field(max_length=100)] = []

@@ -11,7 +11,7 @@ from experiments.bridges.service.outlook import instant_s
 from experiments.simulation import OUTLOOK_TAIL_S
 from mpc.bidding.bids import with_bids
 from plant.interface import Bid, Gate, Observation, Site
-from plant.specs.reserve import bidders
+from plant.specs.reserve import ReserveHolder, bidders
 from signals.auctions import auctions
 from signals.errors import InputError
 from signals.series import Array
@@ -35,8 +35,15 @@ class Trades:
             if posted.product == "day_ahead":
                 valid = site.takes_position
             else:
-                valid = (posted.component, posted.product) in site.holdings
-                valid &= min(posted.kw, default=0) >= 0
+                holder = site.components.get(posted.component)
+                valid = (
+                    (posted.component, posted.product) in site.holdings
+                    and isinstance(holder, ReserveHolder)
+                    and min(posted.kw, default=0) >= 0
+                    and not holder.reserve_excess(
+                        {posted.product: max([0, *posted.kw])}, site.market
+                    )
+                )
             if not valid:
                 raise InputError(
                     f"accepted.{index}: the scenario's [reserves] do not let "

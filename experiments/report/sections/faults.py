@@ -7,7 +7,7 @@ from typing import Any
 
 from experiments.headlines import number
 from experiments.report.blocks import Block, Heading, Notice, Table, Text
-from experiments.report.palette import RED
+from experiments.report.palette import GREY
 from experiments.report.window import Span, period_text
 from experiments.result import Result
 from plant.faults import FEED, SENSOR
@@ -32,7 +32,7 @@ Row = Mapping[str, Any]
 
 def spans(result: Result) -> Iterator[Span]:
     for fault in result.summary["faults"]:
-        yield Span(*_times_s(fault), "fault", RED)
+        yield Span(*_times_s(fault), "fault", GREY)
 
 
 def notices(result: Result) -> Iterator[Block]:
