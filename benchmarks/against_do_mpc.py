@@ -1,19 +1,25 @@
 """Our MPC against do-mpc on the Trieste house, in time and cost, on the same plant and scoring.
 
-python benchmarks/against_do_mpc.py house_trieste.toml
+python benchmarks/against_do_mpc.py [--data DIR]
+
+Without the real prices and weather it uses synthetic ones.
 """
 
-import sys
+import argparse
 import time
 import warnings
+from datetime import date
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from experiments import load_scenario, run
+from experiments import run
 from experiments.scenario import Scenario
+from experiments.studies._hybrid_house import house
+from experiments.studies.base import Setup
 from mpc import Controller
 from plant import Decision, Observation, Site
 from plant.specs.valuation import stored_values
@@ -97,14 +103,16 @@ def timed(scenario: Scenario, controller: Any) -> tuple[dict[str, Any], float]:
     return summary, (time.process_time() - started_s) / scenario.steps
 
 
-def main(path: str, overrides: dict[str, Any] | None = None) -> float:
+def main(data: Path | None) -> float:
     """Returns do-mpc's seconds a step."""
-    scenario = load_scenario(path, overrides)
+    season = house(Setup(data), date(2017, 10, 15), date(2018, 4, 16), volume_m3=0.5)
+    scenario = season.changed(programmes=())
     run(scenario, "rule")  # neither side pays for imports
     runs = {"flexloop": timed(scenario, "mpc")}
     with warnings.catch_warnings(action="ignore"):  # about extras and NumPy modes that it uses
         import_module("do_mpc")
         runs["do-mpc"] = timed(scenario, DoMpc)
+    print("Real data." if data else "Synthetic signals.")
     for name, (summary, step_s) in runs.items():
         print(
             f"{name:9} {1000 * step_s:6.2f} ms a step  {summary['cost_eur']:7.1f} EUR  "
@@ -115,4 +123,6 @@ def main(path: str, overrides: dict[str, Any] | None = None) -> float:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="as for `flexloop study hybrid-heat-pump`")
+    main(parser.parse_args().data)

@@ -23,6 +23,8 @@ except ModuleNotFoundError as error:
         'The environment needs Gymnasium: install flexloop with "[gym]".'
     ) from error
 
+__all__ = ["SiteEnv"]
+
 Vector = NDArray[np.float32]
 _DEFAULT_ACTIONS = ("heat_kw", "power_kw", "cooling_kw")
 _WIDEST = 1e8

@@ -1,28 +1,23 @@
 """The `flexloop` command. Exit status: 0 done, 2 bad input, 1 anything else."""
 
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
+from experiments.cli.check import check
+from experiments.cli.compare import compare
+from experiments.cli.fleet import fleet
+from experiments.cli.flexibility import flexibility
+from experiments.cli.identify import identify
+from experiments.cli.new import new
+from experiments.cli.read import read
+from experiments.cli.run import run
+from experiments.cli.serve import serve
+from experiments.cli.size import size
+from experiments.cli.study import study
+from experiments.cli.sweep import sweep
 from experiments.output import OutputError
 from signals.errors import InputError
-
-COMMANDS = (
-    "new",
-    "check",
-    "run",
-    "compare",
-    "read",
-    "identify",
-    "size",
-    "flexibility",
-    "study",
-    "sweep",
-    "fleet",
-    "serve",
-)
 
 app = typer.Typer(
     help="Simulate a site's energy control in closed loop, and benchmark controllers on it.",
@@ -31,13 +26,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in COMMANDS:
-    if find_spec(f"experiments.cli.{name}"):
-        command = getattr(import_module(f"experiments.cli.{name}"), name)
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command(name)(command)
+for command in (new, check, run, compare, read, identify, size, flexibility, study, sweep, fleet):
+    app.command()(command)
+app.add_typer(serve, name="serve")
 
 
 def main() -> None:

@@ -125,7 +125,9 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask. Run: pip install 'flexloop[dask]'") from None
+        raise InputError(
+            '--scheduler needs Dask. In the flexloop folder, run: pip install ".[dask]"'
+        ) from None
     if ":" not in address:  # Dask would start a cluster, or guess a port
         raise InputError(f"--scheduler '{address}': write it as tcp://HOST:PORT.")
     # What goes wrong is said once, by us.

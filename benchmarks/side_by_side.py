@@ -1,0 +1,30 @@
+"""The speed benchmarks in one run, so that their figures can be compared. `make bench` runs this."""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+import against_do_mpc
+import cores
+import scaling
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="real data, as for `flexloop study`")
+    data = parser.parse_args().data
+    print("The Trieste house's heating season, against do-mpc", flush=True)
+    do_mpc_step_s = against_do_mpc.main(data)
+    print("\nThe house, at ten times the size", flush=True)
+    year_s = scaling.main()
+    print(f"A year under the rule takes as long as {year_s / do_mpc_step_s:.0f} of do-mpc's steps")
+    print("\nTwo cores against one", flush=True)
+    cores.main([])
+    print("\nThe battery's MILP, hourly against by the minute", flush=True)
+    milp = [sys.executable, str(Path(__file__).with_name("battery_milp.py")), "--days", "4"]
+    subprocess.run([*milp, "--limit", "60", *(["--data", str(data)] if data else [])], check=True)
+
+
+if __name__ == "__main__":
+    main()
