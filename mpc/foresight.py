@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from mpc.exact import ExactSolver, Optimum
 from mpc.models.base import Step, Values
 from mpc.problem import Problem
@@ -35,10 +37,17 @@ class Foresight:
         self.solver = ExactSolver(Program(problem), TIME_LIMIT_S, self.gap_eur, self.patience)
         self._p = self.solver.program.pack(self._values)
 
-    def cheapest(self) -> Optimum:
-        if (optimum := self.solver.solve(self._p)) is None:
+    def cheapest(self, earlier: Values | None = None) -> Optimum:
+        """A nonlinear program is also solved from an `earlier` plan with the same end."""
+        program, found = self.solver.program, [self.solver.solve(self._p)]
+        if earlier is not None and len(program.nonlinear):
+            tails = [
+                np.ravel(earlier[n])[at.start - at.stop :] for n, at in program.variables.items()
+            ]
+            found.append(self.solver.solve(self._p, np.concatenate(tails)))
+        if not any(found):
             raise SolveError("no plan is feasible")
-        return optimum
+        return min(filter(None, found), key=lambda optimum: optimum.objective)
 
     def plan(self, optimum: Optimum) -> Values:
         return self._values | self.solver.program.unpack(optimum.x, self._p)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from experiments.flexibility.branching import Checkpoint, follow
 from experiments.simulation import Simulation
 from mpc.foresight import Foresight
+from mpc.models.base import Values
 from signals.events import Limit, known_limits
 
 
@@ -14,20 +15,23 @@ class ForesightBranch:
 
     def __init__(self, simulation: Simulation, checkpoint: Checkpoint) -> None:
         self._simulation, self._checkpoint, self._end_s = simulation, checkpoint, checkpoint.end_s
-        self._plans: dict[tuple[Limit, ...], Sequence[Mapping[str, float]]] = {}
+        self._plans: dict[tuple[Limit, ...], tuple[Values, Sequence[Mapping[str, float]]]] = {}
 
     def run(self, limits: tuple[Limit, ...]) -> None:
         simulation, step_s = self._simulation, self._simulation.scenario.step_s
         self._checkpoint.rewind(limits)
+        plan = self._plans[()][0] if () in self._plans else None
         while (now_s := simulation.plant.time_s) < self._end_s:
             heard = tuple(limit for limit in simulation.limits if limit.announced_s <= now_s)
             if heard not in self._plans:
                 truth = simulation.truth(step_s, (self._end_s - now_s) // step_s)
                 known = replace(truth, limits=known_limits(heard, now_s))
                 foresight = Foresight(simulation.true_site, known, simulation.stored_eur_per_kwh)
-                self._plans[heard] = foresight.setpoints(foresight.cheapest())
+                best = foresight.cheapest(plan)
+                self._plans[heard] = foresight.plan(best), foresight.setpoints(best)
+            plan, setpoints = self._plans[heard]
             news_s = (limit.announced_s for limit in simulation.limits if limit.announced_s > now_s)
             follow(
                 simulation,
-                self._plans[heard][: -((now_s - min(news_s, default=self._end_s)) // step_s)],
+                setpoints[: -((now_s - min(news_s, default=self._end_s)) // step_s)],
             )

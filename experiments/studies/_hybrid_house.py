@@ -61,6 +61,7 @@ def house(setup: Setup, start: date, end: date, volume_m3: float) -> Scenario:
             "kind": "tank",
             "volume_m3": volume_m3,
             "layers": 1,
+            "initial_c": 45,
             "loss_w_per_k": loss_w_per_k,
         }
     table = {

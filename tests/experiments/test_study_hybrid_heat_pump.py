@@ -17,6 +17,11 @@ from experiments.studies.hybrid_heat_pump import SEASON, STUDY
 from experiments.world import load_world
 
 
+@pytest.fixture(autouse=True)
+def two_depths(monkeypatch):
+    monkeypatch.setattr("experiments.studies._hybrid_house.DEPTHS", (0.3, 0.7))
+
+
 def test_the_study_runs_without_files(tmp_path):
     setup = Setup(days=1)
     findings = STUDY.run(setup)
