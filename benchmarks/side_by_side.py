@@ -1,4 +1,4 @@
-"""The speed benchmarks in one run, so that their figures can be compared. `make bench` runs this."""
+"""`make bench`: the speed benchmarks in one run, so that their figures can be compared."""
 
 import argparse
 import subprocess

@@ -1,17 +1,16 @@
 """The program linearised at a point, and re-solved by HiGHS's warm dual simplex."""
 
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.highs import new_highs, pass_linearised, set_options
 from mpc.program import Program, SolveError
 from signals.series import Array
 
-_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex"}
 # A warm solve takes a few pivots, so whatever is set up for each costs more than it saves. A cold
 # one needs it all: a month of building states is numerically too hard without presolve.
 _WARM = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
@@ -41,38 +40,13 @@ def _array(values: list[float]) -> Array:
 class LinearModel:
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._highs = highspy.Highs()
-        self._set(_OPTIONS | _WARM)
-        self._continuous = np.zeros(program.size, dtype=np.int32)
+        self._highs = new_highs({"solver": "simplex", **_WARM})
         self._basis: highspy.HighsBasis | None = None
 
     def load(self, x: Array, p: Array, low: Array, high: Array) -> None:
         """Linearise at `x`, keeping the last optimal basis as the warm start."""
-        program = self._program
-        offset, gradient, row_offsets, jacobian = program.linearise(x, p)
-        if not (np.isfinite(jacobian).all() and np.isfinite(row_offsets).all()):
-            raise SolveError("the prediction model gave a value that is not finite")
-        self._p, self._row_offsets = p, row_offsets.copy()
-        self._low, self._high = low.copy(), high.copy()
-        status = self._highs.passModel(
-            program.size,
-            len(row_offsets),
-            len(jacobian),
-            int(highspy.MatrixFormat.kColwise),
-            int(highspy.ObjSense.kMinimize),
-            offset[0],
-            gradient,
-            low,
-            high,
-            program.row_low - row_offsets,
-            -row_offsets,
-            program.column_starts[:-1],
-            program.row_indices,
-            jacobian,
-            self._continuous,
-        )
-        if status == highspy.HighsStatus.kError:
-            raise SolveError("HiGHS refused the model")
+        self._row_offsets = pass_linearised(self._highs, self._program, x, p, low, high)
+        self._p, self._low, self._high = p, low.copy(), high.copy()
         if self._basis is not None:
             self._highs.setBasis(self._basis)
 
@@ -94,9 +68,9 @@ class LinearModel:
         # A warm basis can be near singular.
         if self._basis is None or highs.getModelStatus() not in _SETTLED:
             highs.clearSolver()
-            self._set(_COLD)
+            set_options(highs, _COLD)
             highs.run()
-            self._set(_WARM)
+            set_options(highs, _WARM)
         status = highs.getModelStatus()
         if status in _INFEASIBLE:
             return None
@@ -110,10 +84,6 @@ class LinearModel:
         violations = np.maximum(rows, self._program.row_low - rows)
         cost_eur = objective[0] - row_prices @ errors
         return Point(x, cost_eur, violations, _array(solution.col_dual), row_prices)
-
-    def _set(self, options: Mapping[str, object]) -> None:
-        for option, value in options.items():
-            self._highs.setOptionValue(option, value)
 
     def basis(self) -> list[list[int]]:
         if self._basis is None:

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.highs import SMALL_MILP, new_highs, pass_linearised
 from mpc.problem import Switch
 from mpc.program import Program, SolveError
 from signals.series import Array
@@ -13,16 +14,9 @@ from signals.series import Array
 MAX_NODES = 3000
 """Unlike a time limit, this gives the same answer on every machine."""
 _OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
+    **SMALL_MILP,
     "mip_rel_gap": 2e-5,
     "mip_max_nodes": MAX_NODES,
-    # On programs this small, these take longer than the search that they are meant to shorten.
-    "mip_allow_restart": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
 _STATUS = highspy.HighsModelStatus
@@ -41,34 +35,13 @@ class Milp:
         was_on: Array,
         costs: Array | None = None,
     ) -> None:
-        self._program, self._high, self._highs = program, high, highspy.Highs()
+        self._program, self._high, self._highs = program, high, new_highs(_OPTIONS)
         self.cut_short = False
         """The solution is the best found, but is not proven to be within the gap."""
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
         self._whole = np.zeros(program.size, dtype=np.int32)
         for switch in program.switches:
             self._whole[program.variables[switch.name]] = 1
-        _, gradient, row_offsets, jacobian = program.linearise(around, p)
-        status = self._highs.passModel(
-            program.size,
-            len(row_offsets),
-            len(jacobian),
-            int(highspy.MatrixFormat.kColwise),
-            int(highspy.ObjSense.kMinimize),
-            0.0,
-            gradient if costs is None else costs,
-            low,
-            high,
-            program.row_low - row_offsets,
-            -row_offsets,
-            program.column_starts[:-1],
-            program.row_indices,
-            jacobian,
-            self._whole,
-        )
-        if status == highspy.HighsStatus.kError:
-            raise SolveError("HiGHS refused the model")
+        pass_linearised(self._highs, program, around, p, low, high, costs, self._whole)
         for switch, was in zip(program.switches, was_on.tolist(), strict=True):
             self._add_run_times(switch, was, switch.start_cost_eur if costs is None else 0.0)
 

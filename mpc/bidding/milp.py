@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mpc.highs import SMALL_MILP, new_highs
 from mpc.program import SolveError
 from signals.series import Array
 
@@ -16,16 +17,11 @@ Terms = Sequence[tuple[ArrayLike, Columns]]
 Choice = tuple[int, float, float]
 """A column, and bounds to narrow it to."""
 
-_QUIET = {"output_flag": False, "threads": 1}
+# These programmes are nearly integral as they stand.
 _SMALL: Mapping[str, object] = {
-    # These problems are small and nearly integral: the extras cost more than they find.
+    **SMALL_MILP,
     "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
     "mip_detect_symmetry": False,
-    "mip_allow_restart": False,
 }
 
 
@@ -41,10 +37,8 @@ class Milp:
     def __init__(
         self, gap: float, most_nodes: int | None = None, options: Mapping[str, object] = _SMALL
     ) -> None:
-        self._highs = highspy.Highs()
         limits = {"mip_rel_gap": gap, **({"mip_max_nodes": most_nodes} if most_nodes else {})}
-        for option, value in {**_QUIET, **options, **limits}.items():
-            self._highs.setOptionValue(option, value)
+        self._highs = new_highs({**options, **limits})
 
     def columns(self, count: int, low: ArrayLike, high: ArrayLike, cost: ArrayLike = 0) -> Columns:
         first, none = self._highs.getNumCol(), np.empty(0, np.int32)

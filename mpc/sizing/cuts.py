@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.bidding.milp import Milp
+from mpc.highs import new_highs, pass_linearised
 from mpc.program import Program, SolveError
 from signals.series import Array
 
 GAP = 2e-5
 """It stops when no design can cost this share less than the best found."""
 MAX_CUTS = 400
-_OPTIONS = {"output_flag": False, "threads": 1, "simplex_dual_edge_weight_strategy": 1}
 
 
 def solve_by_cuts(
@@ -96,25 +96,6 @@ def _lowest(cuts: list[tuple[float, Array]], low: Array, high: Array) -> tuple[A
 
 
 def _operation(program: Program, p: Array, low: Array, high: Array) -> highspy.Highs:
-    offset, gradient, row_offsets, entries = program.linearise(np.clip(0.0, low, high), p)
-    highs = highspy.Highs()
-    for option, value in _OPTIONS.items():
-        highs.setOptionValue(option, value)
-    highs.passModel(
-        program.size,
-        len(row_offsets),
-        len(entries),
-        int(highspy.MatrixFormat.kColwise),
-        int(highspy.ObjSense.kMinimize),
-        offset[0],
-        gradient,
-        low,
-        high,
-        program.row_low - row_offsets,
-        -row_offsets,
-        program.column_starts[:-1],
-        program.row_indices,
-        entries,
-        np.zeros(program.size, dtype=np.int32),
-    )
+    highs = new_highs({"simplex_dual_edge_weight_strategy": 1})
+    pass_linearised(highs, program, np.clip(0.0, low, high), p, low, high)
     return highs
