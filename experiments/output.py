@@ -11,13 +11,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from signals.errors import InputError
+from signals.errors import InputError, RunError
 
 EARLIER = "earlier"
 _MANIFEST = ".flexloop-files"
 
 
-class OutputError(RuntimeError):
+class OutputError(RunError):
     """The results could not be written, as when the disk is full."""
 
 

@@ -1,10 +1,11 @@
 """The scenario: a site, a period, the signals that drive it, and how it is controlled."""
 
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, PlainValidator, SerializeAsAny, ValidationError, model_validator
 
@@ -76,7 +77,9 @@ class Control(Settings):
     """How far ahead it plans."""
     forecast: Method = "realistic"
     """How the signals are forecast."""
-    time_limit: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(seconds=30)
+    time_limit: Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=1))] = timedelta(
+        seconds=30
+    )
     """For each solver at each step. Beyond it a fallback acts, and is counted."""
 
     @model_validator(mode="after")
@@ -172,6 +175,7 @@ class Scenario(Settings):
         if self.sizing:
             self.sizing.check_site(self.components, self.grid)
         self._check_events()
+        self._check_intervals()
         if not self.timed_faults and self.fault_costs != "each":
             raise ValueError("fault_costs does nothing without [[faults]]. Remove it.")
         self.quantities()
@@ -269,6 +273,20 @@ class Scenario(Settings):
             if not any(carrier in other.gives() for other in components.values()):
                 raise ValueError(
                     f"it needs {carrier}, but no component supplies any. Add one that does."
+                )
+
+    def _check_intervals(self) -> None:
+        """Settlement intervals are counted in UTC, so they must fit the local clock too."""
+        tariff, start_s = self.tariff, self.period.start_s
+        offset = datetime.fromtimestamp(start_s, ZoneInfo(self.period.timezone)).utcoffset()
+        for key, interval in (
+            ("billing_interval", tariff.billing_interval),
+            ("peak_interval", tariff.peak_interval if tariff.charges_peak else None),
+        ):
+            if offset and interval and offset % interval:
+                raise ValueError(
+                    f"tariff.{key}: in {self.period.timezone} these intervals would not start on "
+                    'the local hour. Set it to "30min" or "15min".'
                 )
 
     def _check_events(self) -> None:

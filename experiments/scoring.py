@@ -8,6 +8,7 @@ import numpy as np
 from experiments.ledger import Ledger
 from experiments.scenario import Scenario
 from experiments.settlement import limited_power_kw
+from signals.errors import RunError
 from signals.events import Limit
 from signals.markets import PRODUCTS
 from signals.moments import iso_utc
@@ -18,7 +19,7 @@ BALANCE_TOLERANCE = 1e-9
 """As a share of all the energy that has moved."""
 
 
-class BalanceError(RuntimeError):
+class BalanceError(RunError):
     """The plant made or lost energy, so no figure of the run can be trusted."""
 
 

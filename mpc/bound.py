@@ -64,7 +64,13 @@ def lower_bound(
     close_balances(problem, site, import_kw, export_kw)
     for model in models:
         values |= {model.key(k): v for k, v in model.relaxed_values(minutes, step_minutes).items()}
-    constant_eur = -sum(limit.payment_eur for limit in minutes.limits)
+    start_s, end_s = minutes.time_s, minutes.time_s + steps * site.step_s
+    constant_eur = -sum(
+        limit.payment_eur
+        * max(min(limit.end_s, end_s) - max(limit.start_s, start_s), 0)
+        / (limit.end_s - limit.start_s)
+        for limit in minutes.limits
+    )
     for store in problem.stores:
         value_eur = stored_eur_per_kwh[store.carrier] * store.kwh_per_unit
         values[f"{store.name}.end_value_eur"] = value_eur

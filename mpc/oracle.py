@@ -28,6 +28,7 @@ from signals.series import Array
 from signals.settings import DAY_S
 
 DETAIL_S = 2 * DAY_S
+MAX_DETAIL_STEPS = 192
 PATIENCE = 4
 
 
@@ -48,7 +49,9 @@ class Oracle(Mpc):
     needs_forecast = False
 
     def __init__(self, truth: Truth, time_limit_s: float) -> None:
-        detail_steps = max(DETAIL_S // truth.site.step_s, truth.site.horizon_steps)
+        detail_steps = max(
+            min(DETAIL_S // truth.site.step_s, MAX_DETAIL_STEPS), truth.site.horizon_steps
+        )
         site = replace(truth.site, horizon_steps=min(detail_steps, truth.steps))
         self._truth = truth
         super().__init__(site, time_limit_s, PATIENCE)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mpc.problem import Problem
 from plant.buffered import Buffered
 from plant.specs.base import Expr
+from signals.errors import RunError
 from signals.series import Array
 
 
@@ -104,5 +105,5 @@ class Program:
         return plan | {name: outputs[at] for name, at in self._output_slices.items()}
 
 
-class SolveError(RuntimeError):
+class SolveError(RunError):
     """No usable solution was found."""

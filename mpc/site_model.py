@@ -18,6 +18,8 @@ from signals.events import SITE, limit_profile
 from signals.series import Array
 
 NO_LIMIT_KW = 1e6
+LEAST_UNSERVED_EUR_PER_KWH = 1.0
+"""Above the cost of any backup, which fills in whatever a plan leaves open."""
 
 
 def _model_for(spec: ComponentSpec) -> type[Model[Any]]:
@@ -74,6 +76,7 @@ class SiteModel:
         problem.outputs["grid.export_kw"] = export_kw
         problem.power_kw[SITE] = import_kw
         close_balances(problem, site, import_kw, export_kw)
+        self._price_shedding(problem)
         self._add_limits(problem, import_kw)
         if trading != "none":
             connect_reserve(problem, site, import_kw - export_kw)
@@ -98,12 +101,17 @@ class SiteModel:
         for store in problem.stores:
             values[f"{store.name}.end_value_eur"] = worth[store.carrier] * store.kwh_per_unit
         for target in self.site.limit_targets:
-            limit_kw, penalty = limit_profile(
-                observation.limits, target, forecast.start_s, forecast.step_s, forecast.count
-            )
+            steps = forecast.start_s, forecast.step_s, forecast.count
+            limit_kw, penalty = limit_profile(observation.limits, target, *steps)
             values[f"limit.{target}.active"] = 1.0 * np.isfinite(limit_kw)
             values[f"limit.{target}.limit_kw"] = np.minimum(limit_kw, NO_LIMIT_KW)
-            values[f"limit.{target}.eur_per_kwh"] = penalty
+            # Where events overlap, the looser ones are charged from their own limit.
+            looser_kw, looser_penalty = limit_profile(
+                observation.limits, target, *steps, above_kw=limit_kw
+            )
+            values[f"limit.{target}.eur_per_kwh"] = np.maximum(penalty - looser_penalty, 0)
+            values[f"limit.{target}.looser_kw"] = np.minimum(looser_kw, NO_LIMIT_KW)
+            values[f"limit.{target}.looser_eur_per_kwh"] = looser_penalty
         if self.site.reserves:
             values |= traded_values(self.site, observation)
         return values | (self.peak.values(observation) if self.peak else {})
@@ -120,6 +128,17 @@ class SiteModel:
         owners = {model.name: model.memory for model in self.models}
         return owners | ({"grid": self.peak.memory} if self.peak else {})
 
+    def _price_shedding(self, problem: Problem) -> None:
+        """The plant serves fixed demand whenever it can, so a plan must gain nothing by less."""
+        if shed := problem.variables.get("unserved.electricity_kw"):
+            problem.power_kw[SITE] += shed.symbol
+            price = ca.fmax(problem.parameter("price.import_eur_per_kwh"), 0)
+            problem.pay((price + TIE_BREAK_EUR_PER_KWH) * shed.symbol)
+        lacking_eur = max(LEAST_UNSERVED_EUR_PER_KWH - self.site.scoring.unserved_eur_per_kwh, 0)
+        for carrier in ("heat", "cooling"):
+            if shed := problem.variables.get(f"unserved.{carrier}_kw"):
+                problem.pay(lacking_eur * shed.symbol)
+
     def _add_limits(self, problem: Problem, import_kw: Expr) -> None:
         cap_kw = ca.SX.ones(problem.steps) * NO_LIMIT_KW
         for target in self.site.limit_targets:
@@ -128,6 +147,11 @@ class SiteModel:
             )
             problem.penalise_excess(
                 f"limit.{target}.breach_kw", problem.power_kw[target] - limit_kw, price
+            )
+            problem.penalise_excess(
+                f"limit.{target}.looser_breach_kw",
+                problem.power_kw[target] - problem.parameter(f"limit.{target}.looser_kw"),
+                problem.parameter(f"limit.{target}.looser_eur_per_kwh"),
             )
             cap_kw = ca.fmin(cap_kw, limit_kw) if target == SITE else cap_kw
         if self.peak:

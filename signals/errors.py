@@ -1,4 +1,4 @@
-"""The one exception for bad input."""
+"""The exceptions that users meet as a message, without a traceback."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Something that the user gave is wrong. The message names the cause and the fix."""
+
+
+class RunError(RuntimeError):
+    """The work could not be finished, though its input looked right."""
 
 
 def suggest(wrong: str, known: Iterable[str]) -> str:

@@ -83,9 +83,17 @@ def known_limits(limits: Iterable[Limit], now_s: int) -> tuple[Limit, ...]:
 
 
 def limit_profile(
-    limits: Iterable[Limit], target: str, start_s: int, step_s: int, count: int
+    limits: Iterable[Limit],
+    target: str,
+    start_s: int,
+    step_s: int,
+    count: int,
+    above_kw: Array | float = -np.inf,
 ) -> tuple[Array, Array]:
-    """The tightest limit that touches each step (inf if none), and a breach's EUR per kWh."""
+    """The tightest limit that touches each step (inf if none), and a breach's EUR per kWh.
+
+    Only limits above `above_kw` count.
+    """
     limit_kw, penalty = np.full(count, np.inf), np.zeros(count)
     times_s = start_s + step_s * np.arange(count)
     for limit in limits:
@@ -93,6 +101,7 @@ def limit_profile(
             overlap_s = np.minimum(times_s + step_s, limit.end_s) - np.maximum(
                 times_s, limit.start_s
             )
+            overlap_s *= limit.limit_kw > above_kw
             limit_kw[overlap_s > 0] = np.minimum(limit_kw[overlap_s > 0], limit.limit_kw)
             eur_per_kwh = limit.penalty_eur_per_kwh + limit.shed_eur_per_kwh
             penalty += eur_per_kwh * np.maximum(overlap_s, 0) / step_s

@@ -16,8 +16,7 @@ from experiments.cli.serve import serve
 from experiments.cli.size import size
 from experiments.cli.study import study
 from experiments.cli.sweep import sweep
-from experiments.output import OutputError
-from signals.errors import InputError
+from signals.errors import InputError, RunError
 
 app = typer.Typer(
     help="Simulate a site's energy control in closed loop, and benchmark controllers on it.",
@@ -34,6 +33,6 @@ app.add_typer(serve, name="serve")
 def main() -> None:
     try:
         app()
-    except (InputError, OutputError) as error:
+    except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -14,7 +14,7 @@ from mpc.problem import Problem
 from plant.interface import Observation, Site
 from plant.specs.backup_heat import BoilerSpec, DistrictHeatSpec
 from plant.specs.base import Expr
-from plant.specs.heat_pump import HeatPumpSpec
+from plant.specs.heat_pump import MIN_LIFT_K, HeatPumpSpec
 from plant.specs.tank import TankSpec
 from signals.markets import WAYS, Way
 
@@ -145,7 +145,9 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
         tank = self.site.components.get(self.spec.charges or "")
         lag_k = self.spec.heat_max_kw / getattr(tank, "flow_max_kw_per_k", np.inf)
         available = by_step(drivers["available"], step_minutes).mean(axis=1)
+        # Below the least lift, a warmer sink raises the COP.
+        sink_c = np.maximum(self._lowest_sink_c - lag_k, source_c + MIN_LIFT_K)
         return {
-            "cop": self.spec.full_load_cop(self._lowest_sink_c - lag_k, source_c),
+            "cop": self.spec.full_load_cop(sink_c, source_c),
             "heat_max_kw": self.spec.heat_max_kw * available,
         }

@@ -40,6 +40,10 @@ class ChargingPort(Protocol):
     upper_c: Expr
     lower_c: Expr
     room_kw: Expr
+    charge_kw: Expr
+
+    def offer_kw(self, charge_kw: Expr) -> Expr:
+        """What it can deliver in this minute while it is charged so."""
 
     def shortfall_kw(self, demand_kw: Expr) -> Expr:
         """The charging needed now for the store to meet a demand."""
@@ -57,6 +61,8 @@ class ThermalBus:
     fixed_kw: Expr = 0.0
     flexible_kw: Expr = 0.0
     supplied_kw: Expr = 0.0
+    promised_kw: dict[str, Expr] = field(default_factory=dict)
+    """The set-points of heat pumps yet to act, by their tank's name or else their own."""
     byproduct_kw: Expr = 0.0
     """Heat that cogenerators have on offer."""
     byproduct_min_kw: Expr = 0.0
@@ -102,6 +108,8 @@ class ElectricBus:
     """What the components so far would draw from the grid, reserve activation aside."""
     activation_kw: Expr = 0.0
     """Reserve being delivered, positive upward."""
+    promised_kw: dict[str, Expr] = field(default_factory=dict)
+    """The set-points of batteries yet to act."""
     support_kw: Expr = 0.0
     """What stores can give to keep the import limit."""
     curtailable_kw: Expr = 0.0

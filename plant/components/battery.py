@@ -34,10 +34,17 @@ class Battery(Component[BatterySpec]):
         self.lowest_kw = -self.derated(-self.lowest_kw, spec.power_kw)
         self.highest_kw = self.derated(self.highest_kw, spec.power_kw)
         minute.electricity.support_kw -= self.lowest_kw
+        self.base = self.setpoint(
+            "power_kw", -spec.power_kw, spec.power_kw, "Charging power, reserve activation aside."
+        )
+        promised_kw = clip(self.base.otherwise(0), self.lowest_kw, self.highest_kw)
+        minute.electricity.promised_kw[self.name] = promised_kw
 
     def dispatch(self, minute: Minute) -> None:
         spec, market, bus = self.spec, minute.market, minute.electricity
-        self.asked_kw, set_kw = self._baseline_kw(bus.net_kw, market)
+        del bus.promised_kw[self.name]
+        site_kw = bus.net_kw + sum(bus.promised_kw.values())
+        self.asked_kw, set_kw = self._baseline_kw(site_kw, market)
         # The connection's limits come before any set-point, and the cells' before those.
         bus.support_kw += self.lowest_kw
         exporting_kw = -bus.grid.export_limit_kw - bus.flow_kw - bus.curtailable_kw
@@ -111,10 +118,7 @@ class Battery(Component[BatterySpec]):
 
         Without one, the bending gives self-consumption.
         """
-        spec = self.spec
-        base = self.setpoint(
-            "power_kw", -spec.power_kw, spec.power_kw, "Charging power, reserve activation aside."
-        )
+        spec, base = self.spec, self.base
         lowest = self.setpoint(
             "grid_min_kw", -UNLIMITED_KW, UNLIMITED_KW, "It charges to keep net import above this."
         )

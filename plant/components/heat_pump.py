@@ -38,16 +38,21 @@ class HeatPump(Component[HeatPumpSpec]):
         self.power_max = self.setpoint(
             "power_max_kw", 0, UNLIMITED_KW, "A cap on electric power; a minimum run overrides it."
         )
+        able = self.driver("available") * (1 - self.timer.held_off)
+        promised_kw = self.derated(self.asked.otherwise(0) * able, spec.heat_max_kw)
+        minute.heat.promised_kw[spec.charges or self.name] = promised_kw
 
     def dispatch(self, minute: Minute) -> None:
         spec, demand_kw = self.spec, minute.heat.open_kw
         port = minute.ports[spec.charges] if spec.charges else None
+        del minute.heat.promised_kw[spec.charges or self.name]
+        left_kw = ca.fmax(demand_kw - self._others_kw(minute), 0)
         if port is None:
-            local_kw = shortfall_kw = room_kw = demand_kw
+            local_kw, shortfall_kw, room_kw = demand_kw, left_kw, demand_kw
             sink_c = hottest_c = spec.lowest_sink_c(minute.specs)
         else:
             local_kw, target_c = self._thermostat(port, minute)
-            shortfall_kw, room_kw = port.shortfall_kw(demand_kw), port.room_kw
+            shortfall_kw, room_kw = port.shortfall_kw(left_kw), port.room_kw
             hottest_c = port.condenser_c(spec.heat_max_kw, target_c)
         room_kw = self.derated(room_kw, spec.heat_max_kw)
         self.asked_kw = self.asked.otherwise(ca.fmin(local_kw, spec.heat_max_kw))
@@ -83,6 +88,15 @@ class HeatPump(Component[HeatPumpSpec]):
         self.record("asked_kw", self.asked_kw, "asked", "heat")
         self.record("heat_kw", self.heat_kw, "gives", "heat")
         self.record("power_kw", self.power_kw, "takes", "electricity")
+
+    def _others_kw(self, minute: Minute) -> Expr:
+        """What other tanks, and heat pumps that act after it, are about to deliver."""
+        promised_kw, ports = minute.heat.promised_kw, minute.ports
+        return sum(kw for name, kw in promised_kw.items() if name not in ports) + sum(
+            port.offer_kw(promised_kw.get(name, port.charge_kw))
+            for name, port in ports.items()
+            if name != self.spec.charges
+        )
 
     def _cop(self, sink_c: Expr) -> Expr:
         return self.spec.full_load_cop(sink_c, self.driver("source_c"), ca.fmax)

@@ -72,14 +72,15 @@ class Tank(Component[TankSpec]):
     def charge(self, heat_kw: Expr, target_c: Expr) -> None:
         self.charge_kw, self.inlet_c = heat_kw, self.condenser_c(heat_kw, target_c)
 
-    def fill(self, minute: Minute) -> None:
+    def offer_kw(self, charge_kw: Expr) -> Expr:
         spec, top_c = self.spec, self.layers_c[0]
         if self.mixed:
-            offered_kw = ca.fmax(self._spare_kw() + self.charge_kw, 0)
-        else:
-            most_kw = spec.flow_max_kw_per_k * (top_c - spec.cold_c)
-            offered_kw = ca.if_else(top_c >= spec.supply_min_c - 1e-9, most_kw, 0)
-        self.discharge_kw = minute.heat.supply(offered_kw)
+            return ca.fmax(self._spare_kw() + charge_kw, 0)
+        most_kw = spec.flow_max_kw_per_k * (top_c - spec.cold_c)
+        return ca.if_else(top_c >= spec.supply_min_c - 1e-9, most_kw, 0)
+
+    def fill(self, minute: Minute) -> None:
+        self.discharge_kw = minute.heat.supply(self.offer_kw(self.charge_kw))
 
     def advance(self, minute: Minute) -> None:
         spec = self.spec

@@ -55,6 +55,8 @@ class TankSpec(ComponentSpec):
             )
         if self.cold_c >= self.supply_min_c:
             raise ValueError("return_c is not below supply_min_c. Lower return_c.")
+        if self.loss_w_per_k / 1000 > self.capacity_kwh_per_k * 60:
+            raise ValueError("it would lose its heat within a minute. Give loss_w_per_k in W/K.")
         if self.ambient_c > self.max_c:
             raise ValueError("ambient_c is above max_c. Lower ambient_c.")
         if self.layers > 1 and self.conduction_kw_per_k / 60 > 0.5 * self.layer_kwh_per_k:

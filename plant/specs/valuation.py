@@ -3,6 +3,8 @@
 import numpy as np
 
 from plant.specs.base import Carrier, Components
+from plant.specs.battery import BatterySpec
+from plant.specs.loads import DemandSpec
 from signals.series import Array
 from signals.settings import NonNegative, Settings
 from signals.tariff import Prices
@@ -34,11 +36,21 @@ def consumes_electricity(components: Components) -> bool:
     return any("electricity" in spec.takes() - spec.gives() for spec in components.values())
 
 
+def _own_use_share(components: Components, window: Window) -> float:
+    """How much of its batteries the site can use within a day. The rest would be sold."""
+    consumers = [s for s in components.values() if "electricity" in s.takes() - s.gives()]
+    capacity_kwh = sum(s.capacity_kwh for s in components.values() if isinstance(s, BatterySpec))
+    if not capacity_kwh or not all(isinstance(spec, DemandSpec) for spec in consumers):
+        return float(bool(consumers))
+    daily_kwh = 24 * sum(float(spec.drivers(window)["demand_kw"].mean()) for spec in consumers)
+    return min(daily_kwh / capacity_kwh, 1.0)
+
+
 def stored_values(components: Components, window: Window, prices: Prices) -> dict[Carrier, float]:
     """EUR for a stored kWh of each carrier: the window's mean cost of getting it otherwise."""
-    consumes = consumes_electricity(components)
+    used = _own_use_share(components, window)
     costs: dict[Carrier, Array] = {
-        "electricity": prices.import_eur_per_kwh if consumes else prices.export_eur_per_kwh
+        "electricity": used * prices.import_eur_per_kwh + (1 - used) * prices.export_eur_per_kwh
     }
     for spec in components.values():
         for carrier, cost in spec.unit_costs(window, prices, components).items():
