@@ -118,7 +118,7 @@ class Checkpoint:
             # A server can repeat its last answer, but cannot go back further.
             due = isinstance(controller, Remote) or time.monotonic() > saved_s + INTERVAL_S
             if due or self._stopping:
-                save(controller=_snapshot(controller))
+                save(controller=whole_snapshot(controller))
                 saved_s = time.monotonic()
             if self._stopping:
                 raise StoppedError(
@@ -198,10 +198,10 @@ class Checkpoint:
             ) from error
 
 
-def _snapshot(controller: Controller) -> Any:
+def whole_snapshot(controller: Controller) -> Any:
     """None where a user's controller cannot give one."""
     try:
         saved = json.loads(json.dumps(controller.snapshot()))
-    except (TypeError, ValueError):
+    except Exception:  # a mistake in saving must not end a run that may never be resumed
         return None
     return saved if saved.get("whole", True) else None

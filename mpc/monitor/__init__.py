@@ -46,10 +46,9 @@ class Monitor:
         check_sensors(review, self._ranges)
         for key, spec in self._machines.items():
             check_machine(review, key, spec)
-        for name, values in observation.forecast.signals.items():
-            if not np.isfinite(values).all():
-                review.alarms.append(Alarm(name, "no_forecast"))
-        observation = self._completed(observation, remember=True)
+        observation = self._completed(observation, present=True)
+        if not observation.gates:
+            return observation
         gates = tuple(replace(g, outlook=self._completed(g.outlook)) for g in observation.gates)
         return replace(observation, gates=gates)
 
@@ -78,6 +77,8 @@ class Monitor:
             setpoints = {k: v for k, v in setpoints.items() if _owner(k) not in review.local}
             setpoints |= {k: v for k, v in ruled.items() if _owner(k) in review.local}
         self._sent, self._sent_s = dict(setpoints), review.now_s
+        if not review.alarms:
+            return decision
         handed = [Alarm(name, "left_to_local_control") for name in sorted(review.local)]
         return replace(decision, setpoints=setpoints, alarms=(*review.alarms, *handed))
 
@@ -94,15 +95,17 @@ class Monitor:
         self._heard = {name: Timeline.restored(kept) for name, kept in saved["heard"].items()}
         self._sent, self._sent_s = dict(saved["sent"]), saved["sent_s"]
 
-    def _completed(self, observation: Observation, remember: bool = False) -> Observation:
+    def _completed(self, observation: Observation, present: bool = False) -> Observation:
         forecast, now_s, stand_ins = observation.forecast, observation.time_s, {}
         for name, values in forecast.signals.items():
             if name not in self._heard:
                 self._heard[name] = Timeline(self._site.step_s)
-            heard, lacking = self._heard[name], ~np.isfinite(values)
-            if lacking.any() and (filled := heard.filled(now_s, len(values))) is not None:
-                stand_ins[name] = np.where(lacking, filled, values)
-            if remember:
+            heard, finite = self._heard[name], np.isfinite(values)
+            if not finite.all():
+                self.review.alarms += [Alarm(name, "no_forecast")] * present
+                if (filled := heard.filled(now_s, len(values))) is not None:
+                    stand_ins[name] = np.where(finite, values, filled)
+            if present:
                 heard.write(now_s, now_s, values)
         if stand_ins:
             forecast = replace(forecast, signals={**forecast.signals, **stand_ins})

@@ -1,5 +1,6 @@
 """What the checks share: the step that has just ended, and the evidence gathered so far."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -35,7 +36,8 @@ class Review:
 
     def noise(self, *names: str) -> float:
         """The most that the noise of these sensors can explain."""
-        return 5 * float(sum(self.site.sensor_noise.get(name, 0.0) ** 2 for name in names) ** 0.5)
+        noise = self.site.sensor_noise
+        return 5 * math.hypot(*(noise.get(name, 0.0) for name in names)) if noise else 0.0
 
     def suspects(self, target: str, trouble: Trouble, wrong: bool | None, needed_h: float) -> bool:
         """Weighs one step's finding, where None is no finding. True while the alarm stands."""

@@ -24,9 +24,10 @@ class Timeline:
         """Finite values replace those known. The distant past is dropped."""
         start_s = now_s - KEPT_S
         end_s = max(first_s + len(values) * self.step_s, self._end_s, now_s)
-        kept = self.known(start_s, (end_s - start_s) // self.step_s)
-        fresh = Timeline(self.step_s, first_s, values).known(start_s, len(kept))
-        self.start_s, self.values = start_s, np.where(np.isfinite(fresh), fresh, kept)
+        self.start_s, self.values = start_s, self.known(start_s, (end_s - start_s) // self.step_s)
+        offset = (first_s - start_s) // self.step_s
+        fresh = values[max(-offset, 0) :]
+        np.copyto(self.values[max(offset, 0) :][: len(fresh)], fresh, where=np.isfinite(fresh))
 
     def known(self, start_s: int, count: int) -> Array:
         values, offset = np.full(count, np.nan), (start_s - self.start_s) // self.step_s

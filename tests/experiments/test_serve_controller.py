@@ -248,6 +248,13 @@ def test_the_example_client_gets_a_plan_for_house_today(tmp_path, monkeypatch):
         assert tried.json()["status"] == "ok"
 
 
+def test_a_served_controller_that_cannot_save_its_memory_says_so(tmp_path):
+    code = "class Own:\n def decide(self, seen):\n  self.last = seen\n  return {}"
+    (tmp_path / "own.py").write_text(code)
+    with serving(shop(), tmp_path, f"{tmp_path / 'own.py'}:Own") as client:
+        assert "restart will lose" in client.post("/step", json=step(0)).json()["notes"][0]
+
+
 def test_without_a_token_a_web_page_cannot_call(tmp_path):
     with serving(shop(), tmp_path, "rule") as client:
         for header in ({"Origin": "https://page.example"}, {"Host": "page.example"}):

@@ -1,1 +1,1 @@
-"""Scenarios behind the REST protocol of IBPSA BOPTEST (Blum et al. 2021)."""
+"""Scenarios behind the REST protocol of IBPSA BOPTEST."""

@@ -11,7 +11,9 @@ import numpy as np
 from experiments.bridges.service.messages import PostedBid, PostedLimit, StepAnswer, StepRequest
 from experiments.bridges.service.outlook import Outlook, instant_s
 from experiments.bridges.service.trades import Trades, rehearsed
+from experiments.checkpoint import whole_snapshot
 from experiments.digests import digest
+from experiments.own_controller import Supervised
 from experiments.simulation import NO_PRICES, Simulation
 from mpc.base import Controller
 from mpc.peak import METER
@@ -106,7 +108,7 @@ class Session:
 
     def snapshot(self) -> dict[str, Any]:
         return {
-            "controller": self.controller.snapshot(),
+            "controller": whole_snapshot(self.controller),
             "forecasts": self._outlook.snapshot(),
             "trades": self._trades.snapshot(),
             "limits": [astuple(limit) for limit in self._limits],
@@ -187,6 +189,8 @@ class Session:
         decision = given if isinstance(given, Decision) else Decision(given)
         self._trades.enter(decision.bids, now_s)
         self._steps += 1
+        if isinstance(self.controller, Supervised) and whole_snapshot(self.controller) is None:
+            notes.append("A restart will lose the controller's memory. Give it a JSON snapshot().")
         for name, source in sources.items():
             if source == "missing":
                 notes.append(f"There is nothing to forecast {name} from. Post it, or its reading.")
