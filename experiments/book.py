@@ -61,6 +61,10 @@ class Book:
         first, last = (bisect_left(self._held_s, s) for s in (now_s, now_s + self._step_s))
         return self._auctions[first:last]
 
+    def next_gate_s(self, after_s: int) -> float:
+        index = bisect_left(self._held_s, after_s)
+        return self._held_s[index] if index < len(self._held_s) else np.inf
+
     def sold_kw(self, start_s: int, step_s: int, count: int) -> dict[Holding, Array]:
         if not self.holdings:
             return {}
@@ -75,6 +79,10 @@ class Book:
         closed = self._last_gate_s["day_ahead"][hours] < now_s
         position_kw: Array = self.position_kw[hours[closed & (hours < len(self.position_kw) - 1)]]
         return position_kw
+
+    def sold_now_kw(self, now_s: int) -> dict[Holding, float]:
+        hour = min(now_s // HOUR_S - self._first_hour, len(self.position_kw) - 1)
+        return {h: self._standing_kw[h] + float(self.bid_kw[h][hour]) for h in self.holdings}
 
     def position_now_kw(self, now_s: int) -> float | None:
         hour = min(now_s // HOUR_S - self._first_hour, len(self.position_kw) - 1)

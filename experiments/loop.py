@@ -65,7 +65,10 @@ def close_loop(
         started_s = time.perf_counter()
         answer = SILENCE if simulation.silent else controller.decide(observation)  # optimise
         decision = answer if isinstance(answer, Decision) else Decision(answer)
-        log.add(decision, time.perf_counter() - started_s)
-        simulation.apply(decision)
-        if after_step:
-            after_step()
+        decide_s = time.perf_counter() - started_s
+        steps = simulation.quiet_steps(controller.standing_steps(observation), until_s)
+        for _ in range(steps):
+            log.add(decision, decide_s / steps)
+            simulation.apply(decision)
+            if after_step:
+                after_step()

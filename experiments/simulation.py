@@ -175,6 +175,15 @@ class Simulation:
         present = self._observation(measurements, forecast(self.site.horizon_steps, now_s), limits)
         return self._with_gates(present, forecast)
 
+    def quiet_steps(self, most: int, until_s: float) -> int:
+        """How many steps from now, up to `most`, will pass with no event, auction or fault."""
+        if most == 1 or self.scenario.faults:
+            return 1
+        now_s, step_s = self.plant.time_s, self.site.step_s
+        news_s = [limit.announced_s for limit in self.limits if limit.announced_s > now_s]
+        ends_s = min(until_s, self.world.end_s, self.book.next_gate_s(now_s), *news_s)
+        return max(min(most, int((ends_s - now_s) // step_s)), 1)
+
     def truth(self, step_s: int, count: int) -> Observation:
         """The oracle's door: the exact state, and what will really happen."""
         now_s = self.plant.time_s
@@ -192,7 +201,7 @@ class Simulation:
         decision = Decision({}) if self.silent else decision
         if now_s % self.site.step_s == 0:
             book.submit(decision.bids, now_s)
-        sold_kw = {h: float(kw[0]) for h, kw in book.sold_kw(now_s, self.site.step_s, 1).items()}
+        sold_kw = book.sold_now_kw(now_s)
         self.ledger.add(
             self.plant.advance(decision.setpoints, sold_kw, minutes), book.position_now_kw(now_s)
         )

@@ -19,6 +19,10 @@ class Controller:
         """Set-points by name, as in `site.setpoints`. Local controls act for those left out."""
         raise NotImplementedError
 
+    def standing_steps(self, observation: Observation) -> int:
+        """For how many steps the last decision stands if no news comes. The loop skips those."""
+        return 1
+
     def summary(self) -> dict[str, Any]:
         """What it has to add to the run's summary, as JSON data."""
         return {}

@@ -9,6 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
 from mpc.base import Controller
 from mpc.bidding.fixed import fixed_bids
 from plant.interface import Bid, Decision, Gate, Observation, Site
@@ -16,7 +19,7 @@ from plant.specs.battery import BatterySpec
 from plant.specs.building import THERMOSTAT_MARGIN_K, BuildingSpec
 from signals.events import SITE
 from signals.markets import ProductName
-from signals.settings import HOUR_S
+from signals.settings import DAY_S, HOUR_S
 
 EARLY_START_H = 2.0
 
@@ -33,6 +36,20 @@ class Rule(Controller):
     def decide(self, observation: Observation) -> Decision:
         self.remember(observation)
         return Decision(self.setpoints(observation), bids=self.bids(observation.gates))
+
+    def standing_steps(self, observation: Observation) -> int:
+        """Where it reads no sensor, until a thermostat's setting changes."""
+        site = self.site
+        steers_reserve = observation.sold_kw and not site.market.products["fcr_n"].restoring_power
+        if observation.limits or observation.gates or site.takes_position or steers_reserve:
+            return 1
+        steps, reach = DAY_S // site.step_s, self._look_ahead_s // site.step_s
+        day = replace(observation.forecast, count=steps + reach)
+        for spec in site.components.values():
+            if isinstance(spec, BuildingSpec):
+                min_c = sliding_window_view(spec.comfort_min_c(day), reach).max(axis=1)
+                steps = min(steps, int(np.argmax(min_c != min_c[0])) or steps)
+        return steps
 
     def snapshot(self) -> dict[str, Any]:
         return {"drawn_kw": list(self._drawn_kw)} if self.site.takes_position else {}

@@ -100,6 +100,9 @@ class TunedRule(Rule):
             for product in (reserves and reserves.products) or ()
         }
 
+    def standing_steps(self, observation: Observation) -> int:
+        return 1
+
     def summary(self) -> dict[str, Any]:
         return {"tuning": asdict(self._tuning), "notes": [self._note] if self._note else []}
 

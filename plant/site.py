@@ -1,5 +1,6 @@
 """The running plant: takes set-points, steps the physics by the minute, and records."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -92,11 +93,11 @@ class Plant:
         commands = np.zeros(2 * count + len(self._holdings) + len(self._faulty))
         for name, value in setpoints.items():
             info, slot = self.setpoints[name], self._slots[name]
-            if np.isfinite(value):  # anything else leaves the local control in charge
+            if math.isfinite(value):  # anything else leaves the local control in charge
                 commands[slot], commands[count + slot] = min(max(value, info.low), info.high), 1
         for slot, holding in enumerate(self._holdings, 2 * count):
             commands[slot] = (sold_kw or {}).get(holding, 0.0)
-        by_minute = np.tile(commands, (minutes, 1))
+        by_minute = commands[None].repeat(minutes, axis=0)
         self._actuators.spoil(by_minute, self.time_s)
         for slot, name in enumerate(self._faulty, -len(self._faulty)):
             times_s = grid_s(self.time_s, MINUTE_S, minutes)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.cli.common import OutOption, print_table, warn
+from experiments.cli.read import file_source
 from experiments.output import check_writable, default_folder
 from signals.errors import InputError, suggest
 
@@ -115,10 +116,9 @@ def identify(
 
 
 def _read(file: str, where: list[str], **options: Any) -> "Table":
-    from experiments.cli.read import _source
     from signals.readers.table import read_table
 
-    source = _source(where, file=file, **options)
+    source = file_source(where, file=file, **options)
     table = read_table(file, source)
     if table.times is not None and source.timezone is None:
         try:

@@ -61,7 +61,7 @@ def read(
     """Show how a data file is understood, and the lines that put it in a scenario."""
     from signals import preview
 
-    source = _source(
+    source = file_source(
         where or [],
         file=file[0] if len(file) == 1 else file,
         column=column,
@@ -89,7 +89,7 @@ def read(
         print(f"Note: {note}.", file=sys.stderr)
 
 
-def _source(filters: list[str], **options: Any) -> FileSource:
+def file_source(filters: list[str], **options: Any) -> FileSource:
     try:
         where: dict[str, str] = {}
         for text in filters:

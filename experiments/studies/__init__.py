@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def study_names() -> list[str]:
-    """Modules whose name starts with an underscore are helpers."""
+    """Modules whose name starts with an underscore are parts of a study."""
     modules = (info.name for info in pkgutil.iter_modules(__path__))
     return sorted(m.replace("_", "-") for m in modules if m != "base" and not m.startswith("_"))
 

@@ -9,7 +9,6 @@ from types import SimpleNamespace
 import httpx
 import numpy as np
 import pytest
-from servers import flexloop, in_thread, url_of
 
 from experiments import load_scenario, run
 from experiments.bridges.boptest import app, episode
@@ -17,6 +16,7 @@ from experiments.bridges.boptest.app import MAX_BODY_BYTES, Sessions, envelope, 
 from experiments.bridges.boptest.case import Case
 from experiments.bridges.hosting import Guard
 from experiments.scenario_file import bundled_names
+from servers import flexloop, in_thread, url_of
 from sites import BOILER, load, series, site
 
 DAY, YEAR, AREA = 86_400, 31_536_000, 160

@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 import pytest
-from servers import flexloop, in_thread
 from typer.testing import CliRunner
 
 from experiments import checkpoint, load_scenario, run
@@ -20,6 +19,7 @@ from experiments.output import OutputError
 from experiments.runner import run_simulation
 from experiments.scenario_file import to_toml
 from experiments.simulation import Simulation
+from servers import flexloop, in_thread
 from signals.errors import InputError
 
 SCENARIO = """

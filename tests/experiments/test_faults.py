@@ -4,11 +4,11 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from fault_schedules import broken_limits, random_case
 
 from experiments import load_scenario, run
 from experiments.report import run_report
 from experiments.simulation import Simulation
+from fault_schedules import broken_limits, random_case
 from mpc.controller import Mpc
 from mpc.rules import Rule
 from mpc.tuned_rule import TunedRule, Tuning

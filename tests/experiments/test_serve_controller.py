@@ -11,7 +11,6 @@ from pathlib import Path
 import httpx
 import pandas as pd
 import pytest
-from servers import flexloop, in_thread, url_of
 from typer.testing import CliRunner
 
 from experiments import load_scenario, run
@@ -24,6 +23,7 @@ from experiments.cli import serve
 from experiments.cli.main import app
 from experiments.runner import run_simulation
 from experiments.simulation import Simulation
+from servers import flexloop, in_thread, url_of
 from signals.errors import InputError
 from sites import BATTERY, START, load, series, site
 
