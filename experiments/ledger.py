@@ -71,9 +71,8 @@ class Ledger:
             return
         pending, self._pending = self._pending, []
         records = np.concatenate([minutes.records for minutes in pending]).T.copy()
-        self.balance_errors_kwh += np.concatenate([m.balance_errors_kwh for m in pending]).sum(
-            axis=0
-        )
+        for minutes in pending:
+            self.balance_errors_kwh += minutes.balance_errors_kwh.sum(axis=0)
         window = self._world.window(pending[0].start_s, MINUTE_S, records.shape[1])
         columns = dict(zip(self._plant_columns, records, strict=True))
         if self._positions_kw:
@@ -91,11 +90,14 @@ class Ledger:
             return
         by_step = np.array(list(columns.values())).reshape(len(columns), len(pending), -1)
         means = by_step.mean(axis=2)
-        totals = (means.sum(axis=1) * self._scenario.step_s / HOUR_S).tolist()
+        # Added step by step, so that not even the last digit depends on where a batch ends.
+        so_far = [self.integrals[column.name] for column in columns]
+        terms = np.column_stack((so_far, means * (self._scenario.step_s / HOUR_S)))
+        totals = terms.cumsum(axis=1)[:, -1].tolist()
         rows = {}
         for i, column in enumerate(columns):
             rows[column] = by_step[i, :, 0] if column.kind == "state" else means[i]
-            self.integrals[column.name] += totals[i]
+            self.integrals[column.name] = totals[i]
         if "frequency" in window.signals:
             frequency_hz = window["frequency"].reshape(len(pending), -1)
             rows[Column("signals.frequency_min_hz", "mean", "range")] = frequency_hz.min(axis=1)

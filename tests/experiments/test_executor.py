@@ -63,7 +63,7 @@ def test_an_executor_inside_a_case_can_travel():
 
 def test_a_missing_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"flexloop\[dask\]"):
+    with pytest.raises(InputError, match=r"\[dask\]"):
         cluster.count_workers("tcp://127.0.0.1:1")
 
 

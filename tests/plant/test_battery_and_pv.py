@@ -70,6 +70,7 @@ def test_the_export_limit_curtails_pv():
     assert (row["grid.export_kw"], row["pv.curtailed_kw"]) == pytest.approx((2, 3))
 
 
+@pytest.mark.filterwarnings("ignore:DatetimeIndex.dayofyear")  # within pvlib
 @pytest.mark.parametrize(("latitude", "longitude", "azimuth"), [(45, 14, 120), (-33, 151, 0)])
 def test_pv_agrees_with_the_exact_position_of_the_sun(latitude, longitude, azimuth):
     times = pd.date_range(START, periods=96, freq="15min") + pd.Timedelta("7.5min")
