@@ -1,6 +1,6 @@
 """The best plan for a stretch of time whose future is known, solved once and thoroughly."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from mpc.program import Program, SolveError
 from mpc.site_model import SiteModel
 from plant.interface import Observation, Site
 from plant.specs.base import Carrier
+from signals.series import Array
 
 TIME_LIMIT_S = 30.0
 
@@ -37,14 +38,16 @@ class Foresight:
         self.solver = ExactSolver(Program(problem), TIME_LIMIT_S, self.gap_eur, self.patience)
         self._p = self.solver.program.pack(self._values)
 
-    def cheapest(self, earlier: Values | None = None) -> Optimum:
-        """A nonlinear program is also solved from an `earlier` plan with the same end."""
-        program, found = self.solver.program, [self.solver.solve(self._p)]
-        if earlier is not None and len(program.nonlinear):
-            tails = [
-                np.ravel(earlier[n])[at.start - at.stop :] for n, at in program.variables.items()
-            ]
-            found.append(self.solver.solve(self._p, np.concatenate(tails)))
+    def cheapest(self, earlier: Values | None = None, rivals: Sequence[Values] = ()) -> Optimum:
+        """A nonlinear program is also solved from other plans with the same end.
+
+        It searches anew from the `earlier` one, and keeps the on/off pattern of the `rivals`.
+        """
+        solver, found = self.solver, [self.solver.solve(self._p)]
+        if len(solver.program.nonlinear):
+            if earlier is not None:
+                found.append(solver.solve(self._p, self._tail(earlier)))
+            found += [solver.solve(self._p, self._tail(r), keep_choices=True) for r in rivals]
         if not any(found):
             raise SolveError("no plan is feasible")
         return min(filter(None, found), key=lambda optimum: optimum.objective)
@@ -56,6 +59,10 @@ class Foresight:
         """For each step."""
         plan = self.plan(optimum)
         return [self._model.setpoints(Step(plan, index)) for index in range(self.steps)]
+
+    def _tail(self, plan: Values) -> Array:
+        variables = self.solver.program.variables.items()
+        return np.concatenate([np.ravel(plan[n])[at.start - at.stop :] for n, at in variables])
 
     def _extend(self, problem: Problem) -> None:
         """A subclass adds its own variables and rows here."""

@@ -125,17 +125,20 @@ def foresight_week(work: tuple[Case, Sequence[str]]) -> Week:
         branch = ForesightBranch(simulation, checkpoint)
         branch.run(())
         week.boiler_shares[day.day, 0.0] = _boiler_share(simulation, day.day)
-        for hours, cells in week.cells.items():
+        # The hardest case first: what works there is a good start for the easier ones.
+        for hours, cells in reversed(week.cells.items()):
             calls = [
                 replace(c, announced_s=max(c.announced_s, c.start_s - hours * HOUR_S))
                 for c in day.calls
             ]
-            for depth in DEPTHS:
+            for depth in reversed(DEPTHS):
                 cells += day_cells(
                     simulation, branch.run, programme, replace(day, calls=calls), [depth]
                 )[0]
                 if hours == NOTICES_H[0]:
                     week.boiler_shares[day.day, depth] = _boiler_share(simulation, day.day)
+    for cells in week.cells.values():
+        cells.sort(key=lambda cell: (cell.day, cell.depth))
     return week
 
 

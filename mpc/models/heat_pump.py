@@ -43,7 +43,10 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
         spec, source_c = self.spec, self.parameter(problem, "source_c")
         least_kw = spec.min_load * spec.heat_max_kw
         if least_kw or spec.part_load_coefficient < 1:
-            heat_kw, on = self._switch.build(problem, "heat_kw", least_kw, spec.heat_max_kw)
+            taken_kw = ca.inf if spec.charges else problem.totals["heat_demand_max_kw"]
+            heat_kw, on = self._switch.build(
+                problem, "heat_kw", least_kw, spec.heat_max_kw, taken_kw
+            )
         else:  # running costs nothing in itself, so there is nothing to switch
             on = self.parameter(problem, "may_run")
             heat_kw = self.variable(problem, "heat_kw", 0, on * spec.heat_max_kw)

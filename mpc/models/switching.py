@@ -25,14 +25,19 @@ class OnOff:
     min_off: timedelta
     start_cost_eur: float = 0.0
 
-    def build(self, problem: Problem, load: str, least: Expr, full: float) -> tuple[Expr, Expr]:
-        """The variable named `load`, and its switch."""
+    def build(
+        self, problem: Problem, load: str, least: Expr, full: float, most: Expr = ca.inf
+    ) -> tuple[Expr, Expr]:
+        """The variable named `load`, and its switch.
+
+        `most` is what the site can take. With it, the search sees what a start would really gain.
+        """
         model = self.model
         on = model.variable(
             problem, "on", *(model.parameter(problem, n) for n in ("must_run", "may_run"))
         )
         output = model.variable(problem, load, 0, full)
-        problem.at_most(output, full * on)
+        problem.at_most(output, ca.fmin(full, most) * on)
         if not ca.SX(least).is_zero():
             problem.at_most(least * on, output)
         problem.switches.append(
