@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from signals.errors import InputError
 def identity(scenario: Scenario, **more: object) -> dict[str, str]:
     """A digest of each thing that must be the same when the work goes on."""
     parts = scenario.model_dump(exclude_defaults=True) | more
-    parts["the version of flexloop"] = version("flexloop")
     return {name: digest(part)[:16] for name, part in parts.items()}
 
 

@@ -103,3 +103,15 @@ def test_a_restored_controller_decides_exactly_as_the_unbroken_one():
         decision = unbroken.decide(simulation.observe())
         assert restored.decide(simulation.observe()).setpoints == decision.setpoints
         simulation.apply(decision)
+
+
+def test_a_saved_warm_start_of_another_size_is_dropped():
+    simulation = Simulation(small_house())
+    controller = Mpc(simulation.site)
+    simulation.apply(controller.decide(simulation.observe()))
+    saved = controller.snapshot()
+    saved["solver"]["warm"][0].pop()
+    saved["solver"]["basis"][0].pop()
+    restored = Mpc(simulation.site)
+    restored.restore(saved)
+    assert restored.decide(simulation.observe()).status == "ok"
