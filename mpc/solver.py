@@ -43,7 +43,9 @@ class Solver:
         deadline_s = time.monotonic() + self._time_limit_s
         search = Search(self.program, self._model, p, self._patience, deadline_s, NEAR_STEPS)
         try:
-            point, found = self._guarded(lambda: search.run(warm))
+            # Handing over to the watchdog's thread would take a quarter of a warm step's time,
+            # and warm simplex runs check their time limit at every pivot.
+            point, found = self._guarded(lambda: search.run(warm), watched=warm is None)
         except SolveError as first:
             self._model = LinearModel(self.program)
             second = self._second = self._second or InteriorPoint(self.program, self._time_limit_s)
@@ -77,9 +79,9 @@ class Solver:
         self._second = self._warm = None
         self._watchdog = Watchdog()
 
-    def _guarded(self, task: Callable[[], Any]) -> Any:
+    def _guarded(self, task: Callable[[], Any], watched: bool = True) -> Any:
         try:
-            return self._watchdog.run(task, self._time_limit_s + GRACE_S)
+            return self._watchdog.run(task, self._time_limit_s + GRACE_S) if watched else task()
         except StuckError:
             self._compile()
             raise

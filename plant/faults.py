@@ -151,6 +151,8 @@ class Actuators:
         """By minute, where a fault may come to need it."""
 
     def spoil(self, rows: Array, start_s: int) -> None:
+        if not self._slots:
+            return
         sent, end_s = rows[0].copy(), start_s + len(rows) * MINUTE_S
         for fault, slots in self._slots:
             delay_s = seconds(fault.spec.delay) if fault.spec.delay else MINUTE_S

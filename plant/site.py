@@ -18,6 +18,8 @@ from signals.settings import DAY_S, MINUTE_S
 from signals.world import World
 
 _BLOCK_S = 4 * DAY_S  # the world is sampled this far at a time, so memory does not grow
+_UNROLL_FROM_STEPS = 1000
+_UNROLL_MAX_INSTRUCTIONS = 200_000
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Minutes:
 
 
 class Plant:
-    """From step to step, `time_s`, `state`, `last_step` and what faulty actuators recall change."""
+    """From step to step only the time, the state, the last records and faulty actuators change."""
 
     def __init__(
         self,
@@ -68,12 +70,11 @@ class Plant:
         self._is_state = np.array([column.kind == "state" for column in self.columns])
         self.time_s = world.start_s
         self.state: Array = Buffered(assembly.initial)(self._drivers()[0])[0].copy()
-        self.last_step: Array = np.zeros(len(self.columns))
-        """Each column over the last step: flows as means, states at its start."""
+        self._last_step: tuple[Array, ...] = (np.zeros((1, len(self.columns))),)
 
     def measure(self) -> dict[str, float]:
         """The exact value of each column: states now, flows over the last step."""
-        values = self.last_step.copy()
+        values = np.concatenate(self._last_step).sum(axis=0) / self._minutes
         values[self._is_state] = self._observe(self.state)[0]
         return dict(zip(self._names, values.tolist(), strict=True))
 
@@ -103,7 +104,7 @@ class Plant:
             times_s = grid_s(self.time_s, MINUTE_S, minutes)
             by_minute[:, slot] = capacity_shares(self._faults, name, times_s)
         if minutes not in self._steps:
-            self._steps[minutes] = Buffered(self._assembly.step.mapaccum(minutes))
+            self._steps[minutes] = self._stepper(minutes)
         states, outputs = self._steps[minutes](
             self.state, by_minute.ravel(), self._drivers()[:minutes].ravel()
         )
@@ -114,9 +115,16 @@ class Plant:
         self.time_s += minutes * MINUTE_S
         self._this_step = (*self._this_step, records)
         if self.time_s % self._step_s == 0:
-            step, self._this_step = np.concatenate(self._this_step), ()
-            self.last_step = np.where(self._is_state, step[0], step.sum(axis=0) / self._minutes)
+            self._last_step, self._this_step = self._this_step, ()
         return done
+
+    def _stepper(self, minutes: int) -> Buffered:
+        """Unrolled, the minutes run a third faster. Only a long run repays the unrolling."""
+        step, steps = self._assembly.step, (self._world.end_s - self._world.start_s) // self._step_s
+        repays = minutes == self._minutes and steps >= _UNROLL_FROM_STEPS
+        if repays and step.n_instructions() * minutes <= _UNROLL_MAX_INSTRUCTIONS:
+            return Buffered(step.mapaccum(minutes).expand())
+        return Buffered(step.mapaccum(minutes))
 
     def _drivers(self) -> Array:
         """The coming step's drivers, a row a minute."""

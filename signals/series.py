@@ -60,6 +60,10 @@ class Signal:
 
     def means_between(self, edges_s: Times) -> Array:
         index, inside_s = self._locate(edges_s)
+        # A step inside one interval gets its value to the last digit: zero stays zero.
+        within = (edges_s[1:] <= self.edges_s[index[:-1] + 1]) & (not self.instant)
+        if within.all():
+            return self.values[index[:-1]]
         first, last = index[0], index[-1]
         # Summing only the span asked for keeps the result independent of data outside it.
         widths_s = np.diff(self.edges_s[first : last + 1])
@@ -70,10 +74,7 @@ class Signal:
             partial += 0.5 * self._slopes[index] * np.maximum(inside_s, 0) ** 2.0
         integral = np.concatenate(([0.0], np.cumsum(whole)))[index - first] + partial
         means: Array = np.diff(integral) / np.diff(edges_s)
-        if not self.instant:
-            # A step inside one interval gets its value to the last digit: zero stays zero.
-            within = edges_s[1:] <= self.edges_s[index[:-1] + 1]
-            means[within] = self.values[index[:-1][within]]
+        means[within] = self.values[index[:-1][within]]
         return means
 
     def repeated_until(self, end_s: int) -> "Signal":
