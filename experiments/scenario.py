@@ -147,7 +147,7 @@ class Scenario(Settings):
         if isinstance(table, dict) and table.get("format", SCENARIO_FORMAT) != SCENARIO_FORMAT:
             raise ValueError(
                 f"format: this flexloop reads format {SCENARIO_FORMAT}, not {table['format']!r}. "
-                "Upgrade flexloop, or correct the number."
+                "Upgrade flexloop, or write the number without quotes."
             )
         return table
 

@@ -1,5 +1,6 @@
 """The `flexloop` command. Exit status: 0 done, 2 bad input, 1 anything else."""
 
+import io
 import sys
 
 import typer
@@ -31,6 +32,8 @@ app.add_typer(serve, name="serve")
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal with no ° must not end a finished run
+        sys.stdout.reconfigure(errors="replace")
     try:
         app()
     except (InputError, RunError) as error:

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import subprocess
 import sys
 
@@ -139,3 +140,11 @@ def test_help_imports_no_numerical_library():
     assert "compare" in finished.stdout
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "casadi", "scipy", "matplotlib", "highspy", "control"}
+
+
+def test_a_terminal_that_knows_only_ascii_is_no_error():
+    command = [sys.executable, "-m", "experiments.cli", "check", "battery", "--set", "name=Ås"]
+    finished = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert (finished.returncode, b"is valid" in finished.stdout) == (0, True)
