@@ -1,6 +1,6 @@
 """A problem compiled once into CasADi functions of its variables `x` and parameters `p`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import accumulate
 
 import casadi as ca
@@ -8,14 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.problem import Problem
-from plant.buffered import Buffered
+from plant.buffered import Buffered, stacked
 from plant.specs.base import Expr
 from signals.errors import RunError
 from signals.series import Array
-
-
-def _stack(expressions: Iterable[Expr]) -> Expr:
-    return ca.densify(ca.vertcat(ca.SX(0, 1), *expressions))
 
 
 def _slices(symbols: Mapping[str, Expr]) -> dict[str, slice]:
@@ -39,9 +35,9 @@ class Program:
         self.steps, self.switches, self.stores = problem.steps, problem.switches, problem.stores
         self.variables = _slices({name: v.symbol for name, v in problem.variables.items()})
         self.parameters = _slices(problem.parameters)
-        x = _stack(v.symbol for v in problem.variables.values())
-        p = _stack(problem.parameters.values())
-        f, g = ca.densify(problem.objective_eur), _stack(problem.rows)
+        x = stacked(v.symbol for v in problem.variables.values())
+        p = stacked(problem.parameters.values())
+        f, g = ca.densify(problem.objective_eur), stacked(problem.rows)
         self.nlp = {"x": x, "p": p, "f": f, "g": g}
         self.size: int = x.numel()
         self._parameter_count: int = p.numel()
@@ -58,14 +54,14 @@ class Program:
         self.row_indices = np.array(jacobian.sparsity().row(), dtype=np.int32)
         self.evaluate = Buffered(ca.Function("evaluate", [x, p], [f, g]))
         variables = problem.variables.values()
-        limits = [_stack(v.low for v in variables), _stack(v.high for v in variables)]
-        was_on = _stack(switch.was_on for switch in self.switches)
+        limits = [stacked(v.low for v in variables), stacked(v.high for v in variables)]
+        was_on = stacked(switch.was_on for switch in self.switches)
         self.bounds = Buffered(ca.Function("bounds", [p], [*limits, was_on]))
         self.nonlinear = np.flatnonzero(ca.which_depends(ca.vertcat(f, g), x, 2, False))
 
         outputs = problem.outputs | {f"total.{k}": total for k, total in problem.totals.items()}
         self._output_slices = _slices(outputs)
-        self._outputs = Buffered(ca.Function("outputs", [x, p], [_stack(outputs.values())]))
+        self._outputs = Buffered(ca.Function("outputs", [x, p], [stacked(outputs.values())]))
         self.exclusive = np.array(
             [
                 np.concatenate(

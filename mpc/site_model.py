@@ -1,7 +1,6 @@
 """The whole site's prediction model: the components', joined by balances, prices and limits."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -10,9 +9,9 @@ from mpc.bidding.holding import Holder, Trading, connect_reserve, declare_reserv
 from mpc.models.base import TIE_BREAK_EUR_PER_KWH, Model, Step, Values
 from mpc.peak import PeakModel
 from mpc.problem import Problem
-from plant.discovery import subclasses_in
+from plant.discovery import class_for
 from plant.interface import Observation, Site
-from plant.specs.base import ComponentSpec, Expr
+from plant.specs.base import Expr
 from plant.specs.valuation import stored_values
 from signals.events import SITE, limit_profile
 from signals.series import Array
@@ -20,12 +19,6 @@ from signals.series import Array
 NO_LIMIT_KW = 1e6
 LEAST_UNSERVED_EUR_PER_KWH = 1.0
 """Above the cost of any backup, which fills in whatever a plan leaves open."""
-
-
-def _model_for(spec: ComponentSpec) -> type[Model[Any]]:
-    classes = subclasses_in("mpc.models", Model)
-    by_spec = {model.spec_class: model for model in classes if "spec_class" in vars(model)}
-    return next(by_spec[base] for base in type(spec).__mro__ if base in by_spec)
 
 
 def close_balances(problem: Problem, site: Site, import_kw: Expr, export_kw: Expr) -> None:
@@ -49,7 +42,10 @@ def close_balances(problem: Problem, site: Site, import_kw: Expr, export_kw: Exp
 class SiteModel:
     def __init__(self, site: Site) -> None:
         self.site = site
-        models = (_model_for(spec)(name, spec, site) for name, spec in site.components.items())
+        models = (
+            class_for(spec, "mpc.models", Model)(name, spec, site)
+            for name, spec in site.components.items()
+        )
         self.models = sorted(models, key=lambda model: model.rank)
         self.peak = PeakModel(site) if site.tariff.charges_peak else None
 

@@ -1,14 +1,14 @@
 """Joins the components' physics into one CasADi function for a minute of the whole site."""
 
 from collections import defaultdict
-from typing import Any
 
 import casadi as ca
 
+from plant.buffered import stacked
 from plant.components.base import MINUTE_H, Component, ElectricBus, Minute
-from plant.discovery import subclasses_in
+from plant.discovery import class_for
 from plant.interface import Column
-from plant.specs.base import Carrier, Components, ComponentSpec, Expr
+from plant.specs.base import Carrier, Components, Expr
 from plant.specs.grid import GridSpec
 from signals.markets import PRODUCTS, Holding, Market, market_of
 
@@ -25,16 +25,6 @@ _METERS = (
 )
 
 
-def _physics_for(spec: ComponentSpec) -> type[Component[Any]]:
-    classes = subclasses_in("plant.components", Component)
-    by_spec = {physics.spec_class: physics for physics in classes if "spec_class" in vars(physics)}
-    return next(by_spec[base] for base in type(spec).__mro__ if base in by_spec)
-
-
-def _column(expressions: list[Expr]) -> Expr:
-    return ca.densify(ca.vertcat(ca.SX(0, 1), *expressions))
-
-
 class Assembly:
     """`step(state, commands, drivers)` gives the next state and the minute's records."""
 
@@ -48,7 +38,9 @@ class Assembly:
     ) -> None:
         sold = {holding: ca.SX.sym("sold_kw") for holding in holdings}
         self.components = [
-            _physics_for(spec)(name, spec, {p: kw for (n, p), kw in sold.items() if n == name})
+            class_for(spec, "plant.components", Component)(
+                name, spec, {p: kw for (n, p), kw in sold.items() if n == name}
+            )
             for name, spec in specs.items()
         ]
         shares = {name: ca.SX.sym("capacity_share") for name in faulty}
@@ -65,35 +57,35 @@ class Assembly:
         setpoints = {f"{c.name}.{k}": s for c in self.components for k, s in c.setpoints.items()}
         self.state_names = list(states)
         self.setpoints = {name: setpoint.info for name, setpoint in setpoints.items()}
-        state = _column([s.symbol for s in states.values()])
-        following = _column([s.next for s in states.values()])
-        commands = _column(
+        state = stacked([s.symbol for s in states.values()])
+        following = stacked([s.next for s in states.values()])
+        commands = stacked(
             [s.value for s in setpoints.values()]
             + [s.given for s in setpoints.values()]
             + list(sold.values())
             + list(shares.values())
         )
-        drivers = _column(
+        drivers = stacked(
             [d for c in self.components for d in (*c.drivers.values(), *c.world_drivers.values())]
         )
 
         records = self._records(minute)
         self.columns = list(records)
         errors = self._balance_errors_kwh(records, minute, state, following)
-        outputs = _column([*records.values(), *errors])
+        outputs = stacked([*records.values(), *errors])
         self.step = ca.Function(
             "minute", [state, commands, drivers], [following, outputs], {"cse": True}
         )
         self.initial = ca.Function(
-            "initial", [drivers], [_column([s.initial for s in states.values()])]
+            "initial", [drivers], [stacked([s.initial for s in states.values()])]
         )
         observed = [value for column, value in records.items() if column.kind == "state"]
-        self.observe = ca.Function("observe", [state], [_column(observed)])
+        self.observe = ca.Function("observe", [state], [stacked(observed)])
         stores = [store for c in self.components for store in c.stores]
         usable = [
             sum(s.energy_kwh * s.usable_share for s in stores if s.carrier == c) for c in CARRIERS
         ]
-        self.usable_kwh = ca.Function("usable", [state], [_column(usable)])
+        self.usable_kwh = ca.Function("usable", [state], [stacked(usable)])
 
     def _records(self, minute: Minute) -> dict[Column, Expr]:
         flow_kw = minute.electricity.flow_kw - minute.electricity.shed_kw

@@ -1,10 +1,17 @@
 """Calls a CasADi function on NumPy buffers, many times cheaper than converting at each call."""
 
+from collections.abc import Iterable
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from signals.series import Array
+
+
+def stacked(expressions: Iterable[Any]) -> Any:
+    """One dense column, so that a buffer has an entry for every expression, zeros included."""
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *expressions))
 
 
 class Buffered:
