@@ -18,8 +18,8 @@ import numpy as np
 
 from experiments import run
 from experiments.scenario import Scenario
-from experiments.studies._hybrid_house import house
 from experiments.studies.base import Setup
+from experiments.studies.hybrid_heat_pump.cases import house
 from mpc import Controller
 from plant import Decision, Observation, Site
 from plant.specs.valuation import stored_values

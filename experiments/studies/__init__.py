@@ -1,4 +1,4 @@
-"""Papers reproduced. A module `battery_fcr` with a `STUDY` is found by itself as `battery-fcr`."""
+"""Papers reproduced. A package `battery_fcr` with a `STUDY` is found by itself as `battery-fcr`."""
 
 import pkgutil
 from importlib import import_module
@@ -11,9 +11,8 @@ if TYPE_CHECKING:
 
 
 def study_names() -> list[str]:
-    """Modules whose name starts with an underscore are parts of a study."""
-    modules = (info.name for info in pkgutil.iter_modules(__path__))
-    return sorted(m.replace("_", "-") for m in modules if m != "base" and not m.startswith("_"))
+    packages = (info.name for info in pkgutil.iter_modules(__path__) if info.ispkg)
+    return sorted(name.replace("_", "-") for name in packages)
 
 
 def find_study(name: str) -> "Study":

@@ -4,7 +4,9 @@ import pytest
 
 from experiments import load_scenario
 from experiments.cases import Case
-from experiments.studies._hybrid_house import (
+from experiments.studies.base import Setup, write_study
+from experiments.studies.hybrid_heat_pump import SEASON, STUDY
+from experiments.studies.hybrid_heat_pump.cases import (
     TOLERANCE_EUR,
     drops_with_depth_eur,
     foresight_week,
@@ -12,14 +14,12 @@ from experiments.studies._hybrid_house import (
     rises_with_notice_eur,
     season,
 )
-from experiments.studies.base import Setup, write_study
-from experiments.studies.hybrid_heat_pump import SEASON, STUDY
 from experiments.world import load_world
 
 
 @pytest.fixture(autouse=True)
 def two_depths(monkeypatch):
-    monkeypatch.setattr("experiments.studies._hybrid_house.DEPTHS", (0.3, 0.7))
+    monkeypatch.setattr("experiments.studies.hybrid_heat_pump.cases.DEPTHS", (0.3, 0.7))
 
 
 def test_the_study_runs_without_files(tmp_path):

@@ -8,8 +8,8 @@ from experiments import run
 from experiments.cases import Case, run_case
 from experiments.scenario_file import load_scenario
 from experiments.studies import thermal_mass
-from experiments.studies._thermal_cases import Programme, prepare_month, solve
 from experiments.studies.base import Setup, write_study
+from experiments.studies.thermal_mass.cases import Programme, prepare_month, solve
 from plant.interface import Decision
 
 SETUP = Setup(days=1)

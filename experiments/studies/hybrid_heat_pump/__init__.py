@@ -12,7 +12,8 @@ from experiments.flexibility.season import Cell, season_maps
 from experiments.headlines import number
 from experiments.report import Block, Chart, Heading, Table, Text, figure
 from experiments.scenario_file import overridden
-from experiments.studies._hybrid_house import (
+from experiments.studies.base import Figure, Findings, Setup, Study
+from experiments.studies.hybrid_heat_pump.cases import (
     DEPTHS,
     NOTICES_H,
     PRICES,
@@ -26,7 +27,6 @@ from experiments.studies._hybrid_house import (
     rises_with_notice_eur,
     season,
 )
-from experiments.studies.base import Figure, Findings, Setup, Study
 from experiments.world import load_world
 
 SEASON = date(2017, 10, 15), date(2018, 4, 16)

@@ -6,8 +6,9 @@ from typing import Any
 from experiments.cases import Case, run_case
 from experiments.scenario import Scenario
 from experiments.scenario_file import overridden
-from experiments.studies import _thermal_report as report
-from experiments.studies._thermal_cases import (
+from experiments.studies.base import Findings, Setup, Study
+from experiments.studies.thermal_mass import blocks as report
+from experiments.studies.thermal_mass.cases import (
     HOUSES,
     SPOT_FILE,
     WEATHER_FILE,
@@ -18,7 +19,6 @@ from experiments.studies._thermal_cases import (
     prepare_month,
     solve,
 )
-from experiments.studies.base import Findings, Setup, Study
 from signals.settings import DAY_S, MINUTE_S
 
 PASSIVE_SHARES = (0.0, 0.2, 0.4, 0.5, 0.6, 0.8, 1.0)

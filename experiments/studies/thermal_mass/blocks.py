@@ -8,8 +8,8 @@ import numpy as np
 from experiments.headlines import number
 from experiments.report import Block, Chart, Heading, Table, Text, figure
 from experiments.report.palette import BLUE, GREEN, GREY, INK, ORANGE
-from experiments.studies._thermal_cases import Plan
 from experiments.studies.base import Figure
+from experiments.studies.thermal_mass.cases import Plan
 
 TABLE_4 = ("January, reference", "January, optimised", "April, reference", "April, optimised")
 TABLE_6 = (*TABLE_4[:2], "January, battery", "January, both")
