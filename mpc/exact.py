@@ -12,7 +12,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mpc.milp import Milp
+from mpc.milp import LinearisedMilp
 from mpc.patterns import starts
 from mpc.program import Program
 from signals.series import Array
@@ -96,7 +96,7 @@ class ExactSolver:
     ) -> Array | None:
         """Either-or conditions get a variable only once a solution has broken one of their kind."""
         pairs, steps = self.program.exclusive, self.program.steps
-        milp, hint = Milp(self.program, x, p, low, high, was_on, costs), x
+        milp, hint = LinearisedMilp(self.program, x, p, low, high, was_on, costs), x
         milp.add_either_or(self._enforced)
         gap = self._gap if costs is None else WEIGHTED_GAP
         while (found := milp.solve(self._time_limit_s, hint, gap)) is not None:

@@ -22,7 +22,7 @@ _OPTIONS = {
 _STATUS = highspy.HighsModelStatus
 
 
-class Milp:
+class LinearisedMilp:
     """With whole switches, their run times and their start costs. `costs` replace the objective."""
 
     def __init__(
