@@ -171,7 +171,7 @@ class Component(Generic[Spec]):
     """Each minute runs four phases, and each phase calls every component in order of `rank`."""
 
     spec_class: ClassVar[type[ComponentSpec]]
-    rank: ClassVar[int]
+    rank: float
     """Loads 0, generators 10-39, stores of heat 40, backup heat 50, batteries 60, PV 70."""
 
     def __init__(self, name: str, spec: Spec, sold_kw: Mapping[ProductName, Expr]) -> None:

@@ -1,8 +1,11 @@
 """A heat pump with its own thermostat, timers and cut-outs, which can follow the droop."""
 
+from collections.abc import Mapping
+
 import casadi as ca
 
 from plant.components.base import TOLERANCE_KW, ChargingPort, Component, Minute, clip
+from plant.components.lead_and_lag import direct_rank, left_by_leaders_kw
 from plant.components.reserve import available_share, called_kw, record_delivery
 from plant.components.switching import RunTimer
 from plant.specs.backup_heat import BoilerSpec, DistrictHeatSpec
@@ -10,7 +13,7 @@ from plant.specs.base import Expr
 from plant.specs.grid import UNLIMITED_KW
 from plant.specs.heat_pump import HeatPumpSpec
 from plant.specs.tank import TankSpec
-from signals.markets import WAYS
+from signals.markets import WAYS, ProductName
 
 HYSTERESIS_K = 4.0
 START_MARGIN_K = 1.0
@@ -24,7 +27,10 @@ _BACKUPS = (BoilerSpec, DistrictHeatSpec)
 
 class HeatPump(Component[HeatPumpSpec]):
     spec_class = HeatPumpSpec
-    rank = 30
+
+    def __init__(self, name: str, spec: HeatPumpSpec, sold_kw: Mapping[ProductName, Expr]) -> None:
+        super().__init__(name, spec, sold_kw)
+        self.rank = 30 if spec.charges else direct_rank(spec)
 
     def request(self, minute: Minute) -> None:
         spec = self.spec
@@ -48,7 +54,7 @@ class HeatPump(Component[HeatPumpSpec]):
         del minute.heat.promised_kw[spec.charges or self.name]
         left_kw = ca.fmax(demand_kw - self._others_kw(minute), 0)
         if port is None:
-            local_kw, shortfall_kw, room_kw = demand_kw, left_kw, demand_kw
+            local_kw, shortfall_kw, room_kw = left_by_leaders_kw(spec, minute), left_kw, demand_kw
             sink_c = hottest_c = spec.lowest_sink_c(minute.specs)
         else:
             local_kw, target_c = self._thermostat(port, minute)

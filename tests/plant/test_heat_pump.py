@@ -87,3 +87,44 @@ def test_district_heat_and_boiler_share_by_set_point_then_in_file_order():
     result = run(scenario, scripted(lambda hours: {"boiler.heat_kw": 4 * hours}))
     assert result.timeseries["district.heat_kw"].to_numpy() == pytest.approx(np.array([3, 1]))
     assert result.summary["cost_eur"] == pytest.approx(4 * 0.06 + 6 / 0.96 * 0.08)
+
+
+ROD = {"kind": "heat_pump", "heat_max_kw": 6, "cop": 1, "part_load_coefficient": 1}
+GOOD = ROD | {"heat_max_kw": 4, "cop": 4}
+STORE = {"tank": TANK | {"loss_w_per_k": 0}}
+CHP = {"kind": "chp", "output_max_kw": 4, "electric_efficiency": 0.4, "heat_efficiency": 0.4}
+LEADS = {
+    "direct": {"lead": GOOD},
+    "reversible": {
+        "lead": GOOD | {"kind": "reversible_heat_pump", "cooling_max_kw": 4, "cooling_cop": 3}
+    },
+    "on a tank": {"lead": GOOD | {"charges": "tank"}, **STORE},
+    "CHP on a tank": {"lead": CHP | {"charges": "tank"}, **STORE},
+}
+
+
+@pytest.mark.parametrize("lead", LEADS)
+def test_a_rod_only_tops_up_what_a_better_source_cannot_give(lead):
+    components = {"rod": ROD, **LEADS[lead], "load": load(None, "heat", signal="heat")}
+    scenario = site(components, 4, {"heat": series([5, 5, 3, 3])}, tariff=GAS)
+    result = run(scenario, "rule")
+    assert result.timeseries["rod.heat_kw"].tolist() == pytest.approx([1, 1, 0, 0], abs=1e-6)
+    assert result.summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_better_heat_pump_goes_ahead_of_a_tank_that_a_rod_charges():
+    components = {"rod": ROD | {"charges": "tank"}, **STORE, "hp": GOOD, "load": load(3, "heat")}
+    frame = run(site(components, 4), "rule").timeseries
+    assert frame["hp.heat_kw"].tolist() == pytest.approx([3] * 4)
+
+
+def test_the_mpc_s_rod_leaves_the_heat_to_a_reversible_heat_pump():
+    components = {"rod": ROD, **LEADS["reversible"], "load": load(3, "heat")}
+    assert run(site(components, 2)).summary["import_kwh"] == pytest.approx(2 * 3 / 4)
+
+
+def test_covering_the_demand_leaves_a_reversible_heat_pump_its_share():
+    components = {**LEADS["reversible"], "hp": GOOD | {"cop": 5}, "load": load(3, "heat")}
+    setpoints = {"hp.heat_kw": 1, "hp.cover_demand": 1, "lead.heat_kw": 2}
+    frame = run(site(components, 1), scripted(setpoints)).timeseries
+    assert frame[["hp.heat_kw", "lead.heat_kw"]].iloc[0].tolist() == pytest.approx([1, 2])
