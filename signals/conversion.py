@@ -22,6 +22,8 @@ _EXAMPLES = {
 }
 _RESET_RATIO = 0.9
 """A counter that falls below this share of its last reading was reset, as in Home Assistant."""
+_OUTLIER_RISES = 3
+"""A reading is a glitch if it strays by more than this many times the rise across it."""
 
 
 def declared_unit(text: str) -> Unit:
@@ -99,15 +101,19 @@ def per_hour(reading: Reading) -> Reading:
 
 def differenced(reading: Reading, options: DataOptions) -> Reading:
     """The energy between the readings of a counter."""
-    stamps_us = reading.starts_us + reading.lengths_us * (options.stamp == "end")
+    # A total that is given for an interval, by its end or by both ends, is that at the end.
+    stamps_us = reading.starts_us + reading.lengths_us * reading.is_mean
     rows = np.flatnonzero(~np.isnan(reading.values))
     rows = rows[np.diff(stamps_us[rows] // SECOND, append=NONE) != 0]  # The last of each second.
     notes = list(reading.notes)
-    dropouts = _dropouts(reading.values[rows])
+    strays = _dropouts(reading.values[rows]) | _outliers(reading.values[rows])
     reach_us = stamps_us + reading.lengths_us
-    if dropouts.any():
-        notes.append(f"the counter drops out and returns at {iso(stamps_us[rows][dropouts][0])}")
-        rows = rows[~dropouts]
+    if strays.any():
+        notes.append(
+            f"left out {strays.sum():,} reading(s) at which the counter jumps and then returns, "
+            f"the first at {iso(stamps_us[rows][strays][0])}"
+        )
+        rows = rows[~strays]
     if len(rows) < 2:
         raise InputError(f"{reading.origin}: a counter needs two readings at least.")
     starts_us, totals = stamps_us[rows] // SECOND * SECOND, reading.values[rows]
@@ -124,8 +130,13 @@ def differenced(reading: Reading, options: DataOptions) -> Reading:
         notes.append(
             f"the counter is reset at {iso(starts_us[resets[0] + 1])} ({len(resets):,} in all)"
         )
-    if (behind := (levels - totals)[-1]) > fastest * HOUR:
-        notes.append(f"the counter falls by {behind:g} and stays there, which is read as no use")
+    behind = levels - totals
+    if behind.max() > np.nansum(amounts) * HOUR / lengths_us.sum():  # An hour's mean use.
+        notes.append(
+            f"the counter runs backwards, by {behind.max():g} {reading.unit} at "
+            f"{iso(starts_us[behind.argmax()])}, which is read as no use until it has caught up; "
+            "for a net meter, give the energy of each interval"
+        )
     holes_us = np.where(amounts > 0, starts_us[1:] - reach_us[rows][:-1], 0)
     bridged = (holes_us > 0) & (
         holes_us <= (seconds(options.max_gap) * SECOND if options.max_gap else 0)
@@ -136,6 +147,18 @@ def differenced(reading: Reading, options: DataOptions) -> Reading:
     return replace(
         reading, starts_us=starts_us[:-1], lengths_us=lengths_us, values=amounts, notes=tuple(notes)
     )
+
+
+def _outliers(totals: Array) -> Mask:
+    """Single readings far above or below two neighbours that agree with each other."""
+    outliers = np.zeros(len(totals), dtype=bool)
+    before, this, after = totals[:-2], totals[1:-1], totals[2:]
+    in_order = (before > 0) & (before <= after)
+    if in_order.any():
+        usual = np.quantile((after - before)[in_order], 0.5, method="lower")
+        away = np.maximum(this - after, before - this)
+        outliers[1:-1] = in_order & (away > _OUTLIER_RISES * np.maximum(after - before, usual))
+    return outliers
 
 
 def _dropouts(totals: Array) -> Mask:

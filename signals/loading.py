@@ -70,7 +70,9 @@ def from_series(
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     unit = options.unit or quantity.unit
-    reading = replace(reading, origin=origin, column="value", unit=unit, is_mean=marks_end)
+    reading = replace(
+        reading, origin=origin, column="value", unit=unit, is_mean=marks_end, marks_end=marks_end
+    )
     return _load(iter([reading]), quantity, span, options)
 
 

@@ -100,7 +100,8 @@ def describe(preview: Preview, source: FileSource, unicode: bool = True) -> str:
         "Other columns": choices(others, 8),
         "Unit": _unit_text(reading),
         "Time zone": reading.zone,
-        "Stamps": f"mark the {'end' if reading.marks_end else 'start'} of each interval",
+        "Stamps": f"in {choices(reading.time_columns)}, mark the "
+        f"{'end' if reading.marks_end else 'start'} of each interval",
         "Step": _step_text(reading),
         "Span": f"{iso(starts_us[0])} to {iso(last_us)}"
         + (", a typical year" if reading.publisher.typical_year else ""),
@@ -206,7 +207,7 @@ def _scenario_lines(reading: Reading, source: FileSource, longest_gap_us: int) -
     settings |= source.model_dump(exclude_none=True, exclude={"column"})
     lines = [f"[signals.{name}]", *(_toml(key, value) for key, value in settings.items())]
     if unit is None or unit.base == MONEY:
-        lines.append('# unit = "kW" # needed: the unit of the values, such as kW, kWh or EUR/MWh')
+        lines.append('# unit = ... # needed, such as "kW", "kWh", "°C" or "EUR/MWh"')
     elif unit.currency != "EUR":
         lines.append(f"# currency_per_eur = ... # needed: the {unit.currency} that one euro costs")
     if _is_counter(reading):

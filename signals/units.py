@@ -36,7 +36,7 @@ _FIXED = {
     r"(°|º|o|deg(rees?)?|grad)?(c|celsius)": Unit("°C"),
     r"k|kelvin": Unit("°C", offset=-273.15),
     r"(°|º|deg(rees?)?)?(f|fahrenheit)": Unit("°C", 5 / 9, -160 / 9),
-    r"w/m2|wm-?2|watt/squaremet(re|er)": Unit("W/m²"),
+    r"w/m2|wm-?2|watt/(squaremet(re|er)|kvadratmeter)": Unit("W/m²"),
     r"kw/m2": Unit("W/m²", 1e3),
     r"wh/m2": Unit("Wh/m²"),
     r"kwh/m2": Unit("Wh/m²", 1e3),
@@ -101,7 +101,10 @@ def unit_in_name(name: str) -> str | None:
         # A lone letter counts in "t_out_c", but not in "Building C" or "loss_per_k".
         is_letter = len(text) == 1 and text.isalpha() and not name.strip().endswith(f"_{text}")
         is_letter &= not (text == "C" and re.match(r"(?i)t |.*temp", name))
-        if is_unit(text) and not is_letter and (first == 0 or words[first - 1].lower() != "per"):
+        # "Heat pump 8 kW" names a size. Its readings may well be in watts.
+        is_size = re.search(rf"(?<!\S)\d[\d.,]*\s+{re.escape(text)}$", name.strip())
+        follows_per = first > 0 and words[first - 1].lower() == "per"
+        if is_unit(text) and not (is_letter or is_size or follows_per):
             return _SPELLINGS.get(text.lower(), text)
     return next(filter(is_unit, re.findall(r"[^\s\[(/]+/[^\s\]),]+", name)), None)
 

@@ -12,7 +12,11 @@ from signals.readers.stamps import HOUR, MINUTE, NONE, Mask, Micros, iso, offset
 from signals.readers.text import printable
 
 _PAIRS = {"cet/cest": "Europe/Berlin", "eet/eest": "Europe/Helsinki", "wet/west": "Europe/Lisbon"}
-_PAIRS |= {"mez/mesz": "Europe/Berlin"}
+_PAIRS |= {"mez/mesz": "Europe/Berlin", "gmt/bst": "Europe/London"}
+_OFFSET_IN_HEADER = re.compile(r"(?<!m)(utc|gmt)([+-]\d\d?(:?\d\d)?)?(?![a-z])")
+# "UTC+1/+2", "utc_plus_1" and Windows's "(UTC+01:00) Amsterdam" are not that offset all year.
+_MORE_THAN_AN_OFFSET = re.compile(r"[\s_]*(/\s*)?([+-]?\d|plus|minus|utc|gmt)|\.\d")
+_WINDOWS_ZONE = re.compile(r"\((utc|gmt)[+-]\d\d:\d\d\) [a-z]")
 _QUARTER = 15 * MINUTE
 _MICRO = timedelta(microseconds=1)
 
@@ -42,14 +46,19 @@ def zone_named(name: str) -> tzinfo:
 
 def zone_in_header(name: str) -> str | None:
     """The zone that a column's name gives, as in "MTU (CET/CEST)" or "HourUTC"."""
-    text = name.lower()
+    text = re.sub(r"\s*([+-])\s*", r"\1", name.lower().replace("−", "-").replace("–", "-"))
     if match := re.search(r"(europe|america|asia|africa|australia|atlantic)/[a-z_]+", text):
         return match[0]
-    if match := re.search(r"(utc|gmt) ?([+-]\d\d?(:?\d\d)?)?(?![a-z])", text):
-        return match[0].strip().upper()
+    words = re.findall(r"[a-z]+", text)
+    for pair, zone in _PAIRS.items():
+        if set(pair.split("/")) <= set(words):
+            return zone
+    if match := _OFFSET_IN_HEADER.search(text):
+        is_open = _MORE_THAN_AN_OFFSET.match(text, match.end()) or _WINDOWS_ZONE.search(text)
+        # The signs of the "Etc/GMT+1" zones are reversed, and people mean either.
+        return None if is_open or "etc" in words else match[0].upper()
     if match := re.search(r"(?<![a-z])([cew])es?t(?![a-z])", text):
-        pair = f"{match[1]}et/{match[1]}est"
-        return _PAIRS[pair] if pair in text.replace("_", "/") else f"{match[1]}et".upper()
+        return f"{match[1]}et".upper()
     return None
 
 

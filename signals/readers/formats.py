@@ -29,6 +29,7 @@ from signals.readers.text import choices, decode_and_name, folded, printable
 # A stored number gets a fourth decimal, so that its point cannot be taken to part thousands.
 _THREE_DECIMALS = r"^(-?\d+\.\d{3})$"
 _EXCEL_ROWS = 1_048_576
+_EXCEL_24_00 = datetime.fromisoformat("1900-01-01")  # Day 1, in a column of times of day.
 
 
 def open_sheet(data: bytes, options: DataOptions) -> tuple[Sheet, list[str]]:
@@ -111,6 +112,8 @@ def _cell_text(value: object) -> str:
         return ""
     if isinstance(value, float):
         return re.sub(_THREE_DECIMALS, r"\g<1>0", repr(value).removesuffix(".0"))
+    if value == _EXCEL_24_00:
+        return "24:00:00"
     if isinstance(value, datetime):
         # Stamps made by adding 1/24 down a column drift by some milliseconds.
         nudged = value + timedelta(milliseconds=20)

@@ -6,11 +6,13 @@ Patterns are matched against names without case and accents, with spaces for und
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from signals.readers import entsoe_xml, epw
 from signals.readers.sheet import Sheet
 from signals.readers.text import folded
+
+Lookup = Callable[[Sheet, str], str | None]
+"""Finds what the rows above the table say of a column."""
 
 
 @dataclass(frozen=True)
@@ -24,12 +26,12 @@ class Publisher:
     """A further test of the sheet and the file's name, for layouts that others use too."""
     zone: str | Callable[[Sheet], str | None] | None = None
     """Of stamps with no offset and no zone in their header."""
-    units: dict[str, str | Callable[[Sheet], str | None]] = field(default_factory=dict)
+    units: dict[str, str | Lookup] = field(default_factory=dict)
     """By column. A unit may refer to the pattern's groups."""
     main: tuple[str, ...] = ()
     """The columns to take, in order of preference, when the user names none."""
     aliases: dict[str, str] = field(default_factory=dict)
-    end_stamped: str | Callable[[Sheet], bool] | None = None
+    end_stamped: str | Callable[[Sheet, str], bool] | None = None
     """Columns that are means or sums over the interval before their stamp."""
     read_at_end: bool = False
     """Readings such as temperature were taken at the end of their row's interval."""
@@ -47,37 +49,38 @@ class Publisher:
     """By column, what the user should be told."""
 
 
-def _below(label: str) -> Callable[[Sheet], str | None]:
-    """Looks up the cell under a label, in a small table above the data."""
-
-    def look_up(sheet: Sheet) -> str | None:
-        rows = [row for row in sheet.preamble if any(row)]
-        for labels, cells in pairwise(rows):
-            for name, cell in zip(labels, cells, strict=False):
-                if folded(name) == label:
-                    return cell
-        return None
-
-    return look_up
+def _below(sheet: Sheet, label: str, row_name: str | None = None) -> str | None:
+    """The cell under a label in a small table above the data: in the named row, or the first."""
+    rows = [row for row in sheet.preamble if any(row)]
+    for index, labels in enumerate(rows):
+        names = [folded(name) for name in labels]
+        for cells in rows[index + 1 :] if label in names else ():
+            if row_name is None or folded(cells[0]) == folded(row_name):
+                return dict(zip(names, cells, strict=False)).get(label)
+    return None
 
 
 def _open_meteo_zone(sheet: Sheet) -> str | None:
     # One offset applies to the whole file, even where it names a zone with summer time.
-    offset = _below("utc offset seconds")(sheet) or ""
+    offset = _below(sheet, "utc offset seconds") or ""
     if not re.fullmatch(r"-?\d{1,5}", offset):
         return None
     hours, minutes = divmod(abs(int(offset)) // 60, 60)
     return f"UTC{'-' if int(offset) < 0 else '+'}{hours:02}:{minutes:02}" if int(offset) else "UTC"
 
 
-def _unit_in_title(sheet: Sheet) -> str | None:
+def _unit_in_title(sheet: Sheet, _column: str) -> str | None:
     match = re.search(r"(?i)\b[a-z]{3}/MWh", " ".join(" ".join(row) for row in sheet.preamble))
     return match[0] if match else None
 
 
-def _is_smhi_mean(sheet: Sheet) -> bool:
-    description = folded(_below("beskrivning")(sheet) or "")
-    return re.search(r"(medel\w*|summa) 1 timme", description) is not None
+def _smhi_unit(sheet: Sheet, column: str) -> str | None:
+    return _below(sheet, "enhet", column)
+
+
+def _is_smhi_mean(sheet: Sheet, column: str) -> bool:
+    description = folded(_below(sheet, "beskrivning", column) or "")
+    return re.search(r"(medel\w*|summa) 1 timm[ae]", description) is not None
 
 
 def _is_fingrid_frequency(sheet: Sheet, file_name: str) -> bool:
@@ -89,10 +92,9 @@ def _is_fingrid_frequency(sheet: Sheet, file_name: str) -> bool:
 
 
 _CET = "Europe/Berlin"
-_PVGIS_UNITS: dict[str, str | Callable[[Sheet], str | None]] = {
+_PVGIS_UNITS: dict[str, str | Lookup] = {
     "t2m": "°C", "p": "W", r"(g[bdr]?|ir)\([hin]\)": "W/m²", "rh": "%", "ws10m": "m/s", "sp": "Pa",
 }  # fmt: skip
-_SMHI_VALUE = r"(?!kvalitet|tid|datum).*"
 _FMI_MEANS = r".*(keski|medel|mean|average|ylin|alin|maxim|minim|maara|amount|mangd).*"
 
 PUBLISHERS = (
@@ -211,7 +213,7 @@ PUBLISHERS = (
     Publisher(
         "SMHI",
         (r".*tid \(utc\)", "kvalitet"),
-        units={_SMHI_VALUE: _below("enhet")},
+        units={".*": _smhi_unit},
         end_stamped=_is_smhi_mean,
     ),
     Publisher(

@@ -43,6 +43,7 @@ class Reading:
     """The file says that values cover their intervals, so they are not readings at an instant."""
     marks_end: bool = False
     """The file's stamps were ends. `starts_us` are starts all the same."""
+    time_columns: tuple[str, ...] = ()
     value_columns: tuple[str, ...] = ()
     publisher: Publisher = UNKNOWN
     labels: dict[str, str] = field(default_factory=dict)
@@ -123,6 +124,7 @@ def read_column(table: Table, quantity: Quantity | None = None) -> Reading:
             zone=placed.zone,
             is_mean=marks_end or times.stamps.end_wall_us is not None,
             marks_end=marks_end or publisher.read_at_end,
+            time_columns=times.main,
             value_columns=tuple(table.value_names),
             publisher=publisher,
             labels=labels,
@@ -263,6 +265,13 @@ def _value_column(table: Table, quantity: Quantity | None) -> str:
         if len(preferred) == 1:
             return preferred[0]
     if len(names) > 1:
+        assert table.times is not None
+        is_wide = len(names) >= 24 and not (table.times.stamps.wall_us % DAY).any()
+        if is_wide and table.times.after_midnight_us is None:
+            raise InputError(
+                f"it has a row for each day and {len(names)} columns of values. If they are the "
+                "times of day, reshape it to a row for each. Else choose a column (--column)."
+            )
         raise InputError(
             f"it has several columns of values: {choices(names, 40)}. "
             "Choose one with column (--column)."
@@ -274,13 +283,27 @@ def _is_end_stamped(table: Table, name: str) -> bool:
     rule = table.publisher.end_stamped
     if table.times is not None and (table.times.marks_end or table.times.stamps.runs_to_24):
         return True
-    return rule(table.sheet) if callable(rule) else bool(rule and re.fullmatch(rule, folded(name)))
+    return (
+        rule(table.sheet, name)
+        if callable(rule)
+        else bool(rule and re.fullmatch(rule, folded(name)))
+    )
 
 
 def _looks_end_stamped(table: Table, reading: Reading) -> bool:
     assert table.times is not None
     wall_us, step_us = table.times.stamps.wall_us, reading.lengths_us[0]
-    return bool(step_us >= MINUTE and wall_us.min() % DAY == step_us and wall_us.max() % DAY == 0)
+    first_us, last_us = (_clock_us(table, row) for row in (wall_us.argmin(), wall_us.argmax()))
+    return bool(step_us >= MINUTE and first_us == step_us and last_us == 0)
+
+
+def _clock_us(table: Table, row: np.intp) -> int:
+    """The time of day as it is written: ISO stamps with offsets are parsed straight to UTC."""
+    assert table.times is not None
+    cell = table.sheet.columns[table.times.main[0]][row].as_py()
+    if match := re.fullmatch(r"[\d-]{10}[T ](\d\d):(\d\d)(:00(\.0+)?)?[+-][\d:]+", cell):
+        return int(match[1]) * HOUR + int(match[2]) * MINUTE
+    return int(table.times.stamps.wall_us[row] % DAY)
 
 
 def _stated_lengths(table: Table) -> Micros | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -43,6 +43,9 @@ _STAMP = (
     rf"(?: ?\(?(?P<zone>{_ZONE})\)?)?)?(?: (?:-|–|to) (?P<end>[^;|]*\d[^;|]*))?$"
 )
 _IS_STAMP = re.compile(_STAMP)
+# 2024013113 is a date and an hour. As Unix time it would lie in 2034.
+_COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:[0-5]\d){0,2})$"
+_TIGHT_RANGE = r"( \d\d?(?:[:.]\d\d)?)[-–](\d\d?(?:[:.]\d\d)?)$"
 _IS_CLOCK = re.compile(
     rf"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?({_ZONE}))?"
     r"|\d\d?([:.]\d\d)? ?[-–] ?\d\d?([:.]\d\d)?"
@@ -69,7 +72,8 @@ class Stamps:
 
 
 def looks_like_date(cell: str) -> bool:
-    match = _IS_STAMP.match(" ".join(cell.lower().split())) if len(cell) < 100 else None
+    text = re.sub(_COMPACT, r"\1 \2", " ".join(cell.lower().split()))
+    match = _IS_STAMP.match(text) if len(cell) < 100 else None
     if match is None or re.fullmatch(r"\d{8}[.,]\d+", cell):
         return False
     word = re.search(r"[^\W\d]+", match["date"])
@@ -94,14 +98,15 @@ def parse(cells: Cells, day_first: bool | None, usually_day_first: bool | None =
             return Stamps(wall_us, np.full(len(wall_us), offset))
     cells = pc.replace_substring_regex(pc.utf8_lower(cells), r"[\s\x{a0}\x{202f}]+", " ")
     if _is_range_without_spaces(cells[:500]):
-        cells = pc.replace_substring_regex(cells, r"[-–](\d\d?:\d\d)$", r" - \1")
+        cells = pc.replace_substring_regex(cells, _TIGHT_RANGE, r"\1 - \2")
+    if pc.any(pc.match_substring_regex(cells[:500], _COMPACT)).as_py():
+        cells = pc.replace_substring_regex(cells, _COMPACT, r"\1 \2")
     parts = pc.extract_regex(cells, _STAMP)
     dates, clocks, zones, ends = (pc.fill_null(part, "") for part in parts.flatten())
     order = _day_is_first(pc.unique(dates).to_pylist(), day_first, usually_day_first)
     midnight_us = _each(dates, lambda text: _date_us(text, order))
     clock_us = _each(clocks, _clock_us)
     wall_us = _sum(midnight_us, clock_us)
-    runs_to_24 = DAY in clock_us and 0 not in clock_us[wall_us != NONE]
     end_wall_us = None
     if pc.any(pc.not_equal(ends, "")).as_py():
         end_dates, end_clocks, *_ = (
@@ -113,7 +118,31 @@ def parse(cells: Cells, day_first: bool | None, usually_day_first: bool | None =
         bare = np.flatnonzero(end_wall_us == NONE)
         same_day = _sum(midnight_us[bare], _each(ends.take(bare), lambda t: _clock_us(t or "?")))
         end_wall_us[bare] = same_day + DAY * ((same_day != NONE) & (same_day < wall_us[bare]))
-    return Stamps(wall_us, _each(zones, offset_us), end_wall_us, runs_to_24)
+    return Stamps(
+        wall_us, _each(zones, offset_us), end_wall_us, runs_to_24(clock_us[wall_us != NONE])
+    )
+
+
+def closing_days(stamps: Stamps) -> Stamps:
+    """Some meters write the 00:00 that follows 23:45 under the old date, where it means 24:00."""
+    rows = np.flatnonzero(stamps.wall_us != NONE)
+    steps_us = np.diff(stamps.wall_us[rows])
+    if np.count_nonzero(steps_us < 0) > np.count_nonzero(steps_us > 0):
+        rows, steps_us = rows[::-1], -steps_us[::-1]
+    # The clock falls back to the day's start for one row, and then goes on in the next day.
+    lapses = (steps_us <= -23 * HOUR) & (steps_us > -DAY) & np.append(steps_us[1:] > DAY, True)
+    closing = rows[1:][lapses[: len(steps_us)]]
+    closing = closing[stamps.wall_us[closing] % DAY == 0]
+    if not len(closing) or stamps.end_wall_us is not None:
+        return stamps
+    wall_us = stamps.wall_us.copy()
+    wall_us[closing] += DAY
+    midnights = int(np.count_nonzero(wall_us[rows] % DAY == 0))
+    return replace(stamps, wall_us=wall_us, runs_to_24=midnights == len(closing))
+
+
+def runs_to_24(clock_us: Micros) -> bool:
+    return DAY in clock_us and 0 not in clock_us
 
 
 def offset_us(zone: str) -> int:
@@ -130,9 +159,9 @@ def iso(instant_us: int) -> str:
 
 
 def _is_range_without_spaces(cells: Cells) -> bool:
-    """Whether "00:00-01:00" ends an interval. A real offset takes two values at most."""
-    found = pc.extract_regex(cells, r" \d\d?:\d\d[-–](?P<end>\d\d?:\d\d)$").drop_null()
-    return len(pc.unique(found.field(0))) > 2
+    """Whether "00:00-01:00" or "00-01" is an interval. A real offset takes two values at most."""
+    found = (re.search(_TIGHT_RANGE, cell) for cell in cells.to_pylist())
+    return len({match[2] for match in found if match}) > 2
 
 
 def _each(cells: Cells, convert: Callable[[str], int]) -> Micros:

@@ -25,7 +25,9 @@ _NOT_VALUES = (
     r".*\b(id|tunnus|tyyppi|quality|flag|status)|index|unnamed.*|int|kvalitet|laatu|sequence|"
     r"index level \d|ean|gsrn"
 )
-_UNIT_COLUMNS = r"unit( type| of measurement)?|(male)?enhe[dt]|einheit|yksikko(tyyppi)?|unita"
+_UNIT_COLUMNS = (
+    r"unit( type| of measurement)?|(male)?enhe[dt]|eenheid|einheit|yksikko(tyyppi)?|unita"
+)
 
 
 class Table:
@@ -140,8 +142,9 @@ class Table:
         if rows.any():
             raise InputError(
                 f"line {self.sheet.lines[rows.argmax()]} is stamped in the hour that the clock "
-                f"skips in {placed.zone}, so the file keeps another time. Set timezone "
-                '(--timezone) to "UTC", or to an offset such as "UTC+1" for winter time all year.'
+                f"skips in {placed.zone}. If the row only pads the day to 24 hours, empty its "
+                "value. If not, the file keeps another time: set timezone (--timezone) to "
+                '"UTC", or to an offset such as "UTC+1" for winter time all year.'
             )
 
     def distinct(self, name: str) -> list[str]:
@@ -185,7 +188,7 @@ class Table:
         for pattern, unit in self.publisher.units.items():
             if match := re.fullmatch(pattern, folded(name)):
                 if callable(unit):
-                    return unit(self.sheet)
+                    return unit(self.sheet, name)
                 return unit.replace(r"\1", match[1].upper()) if r"\1" in unit else unit
         return None
 

@@ -102,12 +102,6 @@ def printable(text: str, longest: int = 120) -> str:
     return line if len(line) <= longest else line[: longest - 1] + "…"
 
 
-def plain_text(cell: str) -> str:
-    """A name for a CSV cell, which a spreadsheet will show and not run as a formula."""
-    text = _CONTROLS.sub(" ", cell)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
 def choices(names: Iterable[str], most: int = 25) -> str:
     """Names from a file, quoted, for a message."""
     quoted = [f"'{printable(name, 80)}'" for name in names]

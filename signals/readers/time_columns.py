@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,8 @@ from signals.readers.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Cells, Micro
 from signals.readers.text import choices, folded
 from signals.series import Array
 
-_END = r"\b(end|to|until|bis|ende|till?|slut\w*|lop(pu|etus)\w*|fine|fin)\b|end(time|date|ing)"
+_END = r"\b(end|ending|he|to|tot|until|bis|ende|till?|slut\w*|lop(pu|etus)\w*|fine|fin|hasta)\b"
+_END += r"|(?<!tr)end(time|date|ing)"
 _BOOKKEEPING = r"regist|publi|availab|creat|updated|issued|modified|representativ|intraday|export"
 _TIME = r"time|date|datum|zeit|\btid|aika|epoch|unix|\b(ts|dato|data)\b"
 _PARTS = {
@@ -55,7 +57,7 @@ def find(
         return [name for name, cells in samples.items() if 2 * sum(map(test, cells)) > len(cells)]
 
     def parse(cells: Cells) -> Stamps:
-        return stamps.parse(cells, day_first, publisher.day_first)
+        return stamps.closing_days(stamps.parse(cells, day_first, publisher.day_first))
 
     dates, clocks = mostly(stamps.looks_like_date), mostly(stamps.looks_like_clock)
     # Eight digits may as well be a meter's reading, unless nothing else is a date.
@@ -78,6 +80,10 @@ def find(
     serials = [
         n for n in numeric if n not in dates and _serial_us(n, _numbers(pa.array(samples[n])))
     ]
+    if chosen in clocks:
+        clocks, chosen = [chosen], None
+    elif beside := [b for a, b in pairwise(sheet.columns) if a == chosen and b in clocks]:
+        clocks = beside
     if chosen is not None and chosen not in (*dates, *serials):
         raise InputError(f"time_column '{chosen}' holds no dates. {_offer([*dates, *serials])}")
     if not dates and {"year", "month", "day"} <= parts.keys():
@@ -146,23 +152,44 @@ def _with_time_of_day(
     if not known.any():
         raise InputError(f"no row has both a date in '{main[0]}' and a time of day.")
     fields = {part: np.where(known, values, values[known][0]) for part, values in fields.items()}
+    day_numbers = np.where(known, found.wall_us, found.wall_us[known][0]) // DAY
+    if {"hour", "period"} <= fields.keys() and not _divides_hours(day_numbers, fields):
+        del fields["period"]  # A quarter of the year, or a period of the tariff.
     main = [*main, *(parts[part] for part in fields)]
-    elapsed_us, is_ordinal = _time_of_day(fields, publisher.ordinal_hours, main[-1])
+    elapsed_us, is_ordinal = _time_of_day(day_numbers, fields, publisher.ordinal_hours, main[-1])
     midnight = replace(found, wall_us=np.where(known, found.wall_us, NONE))
     if is_ordinal:
         return TimeColumns(midnight, tuple(main), others, elapsed_us)
     wall_us = np.where(known, midnight.wall_us + elapsed_us, NONE)
-    return TimeColumns(replace(found, wall_us=wall_us), tuple(main), others)
+    found = replace(found, wall_us=wall_us, runs_to_24=stamps.runs_to_24(elapsed_us))
+    is_end = _is_end(parts["hour"])
+    return TimeColumns(stamps.closing_days(found), tuple(main), others, marks_end=is_end)
 
 
-def _time_of_day(fields: dict[str, Array], is_ordinal: bool, name: str) -> tuple[Micros, bool]:
+def _divides_hours(days: Micros, fields: dict[str, Array]) -> bool:
+    rows = np.unique(np.column_stack((days, fields["hour"], fields["period"])), axis=0)
+    return len(np.unique(rows[:, :2], axis=0)) < len(rows)
+
+
+def _periods_per_hour(days: Micros, periods: Array, hours: Array | None) -> Array:
+    """For each row, or 0 if unknown. Markets went from 24 periods a day to 96 on some date."""
+    _, day = np.unique(days, return_inverse=True)
+    most = np.zeros(day.max() + 1)
+    np.maximum.at(most, day, periods if hours is None else np.ceil(periods / np.maximum(hours, 1)))
+    if hours is None:
+        most = np.select([(23 * n <= most) & (most <= 25 * n) for n in (1, 2, 4)], [1, 2, 4])
+    # Periods never grow longer again, so a later day with fewer of them was cut short.
+    per_hour = np.maximum.accumulate(most)
+    return np.asarray(np.where(per_hour > 0, per_hour, per_hour.max())[day])
+
+
+def _time_of_day(
+    days: Micros, fields: dict[str, Array], is_ordinal: bool, name: str
+) -> tuple[Micros, bool]:
     hours, periods = fields.get("hour"), fields.get("period")
     if periods is not None and (hours is None or periods.max() > 4):
-        if hours is not None and is_ordinal:
-            per_hour = int(np.ceil(periods / np.maximum(hours, 1)).max())
-        else:
-            per_hour = next((n for n in (1, 2, 4) if 23 * n <= periods.max() <= 25 * n), 0)
-        if not per_hour or periods.min() < 1:
+        per_hour = _periods_per_hour(days, periods, hours if is_ordinal else None)
+        if periods.min() < 1 or (periods > 25 * per_hour).any():
             raise InputError(f"'{name}' does not number whole days' hours or quarters from 1.")
         return np.round((periods - 1) * HOUR / per_hour).astype(np.int64), True
     assert hours is not None
@@ -171,7 +198,9 @@ def _time_of_day(fields: dict[str, Array], is_ordinal: bool, name: str) -> tuple
             raise InputError(f"'{name}' has fractions of hours. Write the time of day as 13:30.")
         return np.round(hours * DAY / SECOND).astype(np.int64) * SECOND, False  # A spreadsheet's.
     rest = fields.get("minute", 0) * MINUTE + fields.get("second", 0) * SECOND
-    rest = rest if periods is None else rest + (periods - 1) * 15 * MINUTE
+    if periods is not None and "minute" not in fields:  # Quarters or halves, from 0 or from 1.
+        first = min(periods.min(), 1)
+        rest = rest + (periods - first) * HOUR / (2 if periods.max() - first == 1 else 4)
     if hours.max() > 25 or (hours.min() == 0 and hours.max() > 24):
         raise InputError(f"'{name}' goes up to {hours.max():g}, so it is not the hour of the day.")
     is_ordinal = hours.min() >= 1 and (is_ordinal or hours.max() >= 24)
@@ -198,7 +227,8 @@ def _start_column(names: list[str], samples: dict[str, list[str]]) -> str:
         lambda name: ":" in "".join(samples.get(name, [])),
         lambda name: zone_in_header(name) == "UTC",
         has_offset,
-        lambda name: re.fullmatch(r"time(stamp)?|start.*|mtu.*", folded(name)),
+        # Beside "local time", the zone that the user gives could be meant for either.
+        lambda name: re.fullmatch(r"time(stamp)?|start.*|mtu.*|.*local.*", folded(name)),
     )
     for preferred in preferences:
         names = [name for name in names if preferred(name)] or names

@@ -38,6 +38,7 @@ def means(loaded, period, step_s=3600):
         ("air (K)", TEMPERATURE, {}, 283.15, 10),
         ("tank.mean_c", TEMPERATURE, {}, 45, 45),
         ("grid.import_kw", POWER, {"scale": 3}, 2, 6),
+        ("meter_2_kw", POWER, {}, 2, 2),
         ("P [W]", POWER, {}, 1500, 1.5),
         ("Load MW", POWER, {}, 0.25, 250),
         ("sun [J/cm²]", IRRADIANCE, {}, 36, 100),
@@ -57,6 +58,7 @@ def test_units(load, tidy, span, column, quantity, options, value, expected):
         ("price", ENERGY_PRICE, {}, 50, "has no unit. Set unit"),
         ("price (EUR)", ENERGY_PRICE, {}, 50, "does not settle the unit"),
         ("load", POWER, {}, 5, "has no unit"),
+        ("Heat pump 8 kW", POWER, {}, 950, "has no unit"),
         ("t_out_c", ENERGY_PRICE, {}, 5, "is in °C, but energy price"),
         ("fcr_eur_per_mw", ENERGY_PRICE, {}, 5, "is in EUR/MW, but"),
         ("wind (m/s)", TEMPERATURE, {}, 5, "is in m/s, but"),
@@ -207,14 +209,36 @@ def test_files_of_different_areas_are_not_joined(load, tidy, span):
         ([100, 102, 0, 106, 107], {"max_gap": "1h"}, [2, 2, 2, 1]),
         ([100, 102, None, 108, 109], {"max_gap": "1h"}, [2, 3, 3, 1]),
         ([9000, 9002, 9004, 4000, 4002], {"fill": 0}, [2, 2, 0, 2]),
+        ([100, 102, 9999, 106, 107], {"max_gap": "1h"}, [2, 2, 2, 1]),
+        ([9000, 9002, 9500, 9006, 9007], {"max_gap": "1h"}, [2, 2, 2, 1]),
+        ([100, 102, 10, 106, 107], {"max_gap": "1h"}, [2, 2, 2, 1]),
     ],
-    ids=["reset", "noise", "dropout", "gap", "new meter"],
+    ids=["reset", "noise", "dropout", "gap", "new meter", "spike", "small spike", "dip"],
 )
 def test_counters_are_differenced(load, tidy, span, totals, options, expected):
     assert (
         means(load(tidy("kWh", totals), POWER, span(4), counter=True, **options), span(4))
         == expected
     )
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("End time (UTC)", "{end}"), ("From (UTC),To (UTC)", "{start},{end}")],
+)
+def test_a_counter_is_read_at_the_end_of_its_interval(load, span, header, row):
+    hours = pd.date_range("2023-12-31 23:00", periods=5, freq="h")
+    text = f"{header},kWh\n" + "".join(
+        f"{row.format(start=hours[n], end=hours[n + 1])},{total}\n"
+        for n, total in enumerate([100, 101, 103, 106])
+    )
+    assert means(load(text, POWER, span(3), counter=True), span(3)) == [1, 2, 3]
+
+
+def test_a_net_meter_that_runs_backwards_is_pointed_out(load, tidy, span):
+    text = tidy("kWh", [1000, 1003, 1001, 998, 996, 999, 1002, 1005])
+    (note,) = load(text, POWER, span(7), counter=True).notes
+    assert "runs backwards, by 7 kWh at 2024-01-01T04:00" in note
 
 
 def test_a_counter_goes_on_across_files(load, tidy, span):

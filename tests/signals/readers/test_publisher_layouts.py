@@ -343,6 +343,20 @@ Datum;Tid (UTC);Lufttemperatur;Kvalitet;;Tidsutsnitt:
     assert (rows.clock, rows.values) == ("06:00 09:00 12:00", [-2.5, 0, 1.5])
 
 
+def test_smhi_sunshine_covers_the_hour_before_and_each_column_has_its_unit(read, load, span):
+    text = """Parameternamn;Beskrivning;Enhet
+Global Irradians (svenska stationer);medelvärde 1 timma, varje timme;watt per kvadratmeter
+Solskenstid;summa 1 timme, 1 gång/tim;sekund
+
+Datum;Tid (UTC);Global Irradians (svenska stationer);Kvalitet;Solskenstid;Kvalitet
+2024-01-01;11:00:00;80.5;G;3600;G
+2024-01-01;12:00:00;90.5;G;1800;G
+"""
+    sun = load(text, IRRADIANCE, span(2, "2024-01-01 10:00"))
+    assert list(sun.signal.values) == [80.5, 90.5]
+    assert read(text, column="Solskenstid").unit == "sekund"
+
+
 def test_home_assistant_states_hold_until_they_change(read):
     text = """entity_id,state,last_changed
 sensor.power,100,2024-01-01T00:00:00.000Z

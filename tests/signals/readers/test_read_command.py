@@ -36,6 +36,7 @@ def test_summary_tells_what_was_understood(write):
         "Column Pris [EUR/kWh] [bold]",
         "Unit EUR/kWh",
         "Time zone Europe/Oslo",
+        "Stamps in 'Tid', mark the start of each interval",
         "Step 1h",
         "Span 2024-02-01T00:00:00Z to 2024-02-01T03:00:00Z",
         "Gaps 1, 1h in all; the longest is 1h from 2024-02-01T01:00:00Z",

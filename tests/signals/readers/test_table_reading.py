@@ -13,7 +13,7 @@ import pytest
 from signals.errors import InputError
 from signals.readers import files
 from signals.readers.table import read_table
-from signals.readers.text import decode, plain_text
+from signals.readers.text import decode
 
 TWO_ROWS = "time,kW\n2024-01-01T00:00Z,1\n2024-01-01T01:00Z,2\n"
 
@@ -200,6 +200,8 @@ def test_days_that_run_to_24_are_stamped_at_the_end(read):
     assert read(text, timezone="UTC").starts[0] == "2024-01-01T00:00"
     doubtful = text.replace("2024-01-01,24:00", "2024-01-02,00:00")
     assert 'stamp = "end"' in read(doubtful, timezone="UTC").notes
+    ends = pd.date_range("2024-01-01 01:00", periods=24, freq="h", tz="Europe/Paris")
+    assert 'stamp = "end"' in read("t,kW\n" + "".join(f"{t.isoformat()},1\n" for t in ends)).notes
 
 
 @pytest.mark.parametrize("hours", [("02", "02", "03"), ("02", "03", "03")])
@@ -264,16 +266,6 @@ def test_logger_without_dates(write):
 def test_decoding(encoding):
     text = 'name = "Lämpötila i Malmö, Tromsø (°C)"\n'
     assert decode(text.replace("\n", "\r\n").encode(encoding)) == text
-
-
-def test_names_stay_plain_text():
-    assert [plain_text(cell) for cell in ("=1+1", " @x", "-2", "a\x1bb", "heat")] == [
-        "'=1+1",
-        "' @x",
-        "'-2",
-        "a b",
-        "heat",
-    ]
 
 
 def test_xml_entities_are_refused(read):
