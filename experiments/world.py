@@ -17,6 +17,7 @@ from signals.world import World
 HISTORY_S = 28 * DAY_S
 """Data before the run is used, where there is any, to learn forecasts and to tune rules."""
 _CONSTANT_RANGES = {TEMPERATURE: (-90, 150), FREQUENCY: (45, 55)}
+_LEAST_USUAL_EUR_PER_MWH = 0.5
 
 
 def load_world(scenario: Scenario) -> World:
@@ -25,7 +26,7 @@ def load_world(scenario: Scenario) -> World:
     lookahead_s = 2 * horizon_s + 3 * DAY_S  # the oracle and the reserve bids look furthest
     span = Span(period.start_s, period.end_s, HISTORY_S, lookahead_s, period.timezone)
     signals: dict[str, Signal] = {}
-    notes = list(mismatches(scenario.signals))
+    notes = [*mismatches(scenario.signals), *_rates_per_kwh(scenario)]
     for name, quantity in quantities.items():
         try:
             loaded = _load(name, quantity, span, scenario)
@@ -63,6 +64,24 @@ def load_world(scenario: Scenario) -> World:
         notes=tuple(notes),
         archives=_archives(scenario, quantities),
     )
+
+
+def _rates_per_kwh(scenario: Scenario) -> list[str]:
+    """Warnings of rates that look copied from a bill, which quotes them per kWh."""
+    tables = [scenario.tariff, *scenario.tariff.periods]
+    rates = [
+        (f"tariff.{key}", rate)
+        for table in tables
+        for key, rate in table
+        if key.endswith("_eur_per_mwh") and rate
+    ]
+    if isinstance(spot := scenario.signals.get("spot"), ConstantSource):
+        rates.append(("signals.spot", spot.value))
+    return [
+        f"{key}: {rate:g} EUR/MWh is next to nothing. If it is per kWh, write {1000 * rate:g}."
+        for key, rate in rates
+        if 0 < abs(rate) < _LEAST_USUAL_EUR_PER_MWH
+    ]
 
 
 def _load(name: str, quantity: Quantity, span: Span, scenario: Scenario) -> Loaded:

@@ -1,10 +1,8 @@
 """Weekly schedules and months on the local clock."""
 
 import re
-from datetime import datetime
 from functools import lru_cache
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +10,7 @@ from pydantic import AfterValidator
 
 from signals.series import Array, Times, grid_s
 from signals.settings import DAY_S, MINUTE_S
+from signals.wall_clock import wall_s
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY = "|".join(_DAYS)
@@ -19,9 +18,7 @@ _CLOCK = r"(\d{1,2})[:.]([0-5]\d)"
 _RANGE = re.compile(rf"(?:({_DAY})(?:\s*-\s*({_DAY}))?\s+)?{_CLOCK}\s*-\s*{_CLOCK}")
 _DAY_MINUTES = 1440
 _EPOCH_WEEKDAY = 3  # 1970-01-01 was a Thursday
-_QUARTER_S = 900  # every zone changes its clock on a quarter hour
-_QUARTERS_PER_BLOCK = 32 * 96
-_BLOCK_MINUTES = 15 * _QUARTERS_PER_BLOCK
+_BLOCK_MINUTES = 32 * _DAY_MINUTES
 
 ALWAYS = "00:00-24:00"
 
@@ -29,6 +26,7 @@ ALWAYS = "00:00-24:00"
 @lru_cache(maxsize=256)
 def _week_minutes(hours: str) -> NDArray[np.bool_]:
     week = np.zeros(7 * _DAY_MINUTES, dtype=bool)
+    days_before = ""
     for part in hours.lower().replace("–", "-").split(","):
         match = _RANGE.fullmatch(part.strip())
         start, end = (int(match[i]) * 60 + int(match[i + 1]) for i in (3, 5)) if match else (0, 0)
@@ -37,6 +35,12 @@ def _week_minutes(hours: str) -> NDArray[np.bool_]:
                 f'"{part.strip()}" is not a range of hours. Write it like "07:00-21:00", '
                 f'"22:00-06:00" or "mon-fri 07:00-17:00, sat 09:00-12:00".'
             )
+        if days_before and not match[1]:
+            raise ValueError(
+                f'"{part.strip()}" could mean {days_before} or every day. Write '
+                f'"{days_before} {part.strip()}" or "mon-sun {part.strip()}".'
+            )
+        days_before = "-".join(filter(None, match.group(1, 2)))
         first = _DAYS.index(match[1] or "mon")
         last = _DAYS.index(match[2] or match[1] or "sun")
         minutes = np.arange(start, end if end > start else end + _DAY_MINUTES)
@@ -53,25 +57,9 @@ def _checked(hours: str) -> str:
 Hours = Annotated[str, AfterValidator(_checked)]
 
 
-@lru_cache(maxsize=256)
-def _block_offsets_s(timezone: str, block: int) -> Times:
-    zone = ZoneInfo(timezone)
-    quarters = range(block * _QUARTERS_PER_BLOCK, (block + 1) * _QUARTERS_PER_BLOCK)
-    offsets = (datetime.fromtimestamp(q * _QUARTER_S, zone).utcoffset() for q in quarters)
-    return np.array([offset.total_seconds() if offset else 0 for offset in offsets], dtype=np.int64)
-
-
-def local_s(times_s: Times, timezone: str) -> Times:
-    """What the local clock shows at rising instants, as seconds since its 1970-01-01 00:00."""
-    quarters = times_s // _QUARTER_S
-    first, last = (int(q) // _QUARTERS_PER_BLOCK for q in (quarters[0], quarters[-1]))
-    offsets_s = np.concatenate([_block_offsets_s(timezone, b) for b in range(first, last + 1)])
-    return times_s + offsets_s[quarters - first * _QUARTERS_PER_BLOCK]
-
-
 def month_numbers(times_s: Times, timezone: str) -> Times:
     """Local calendar months counted from January 1970."""
-    days = (local_s(times_s, timezone) // DAY_S).astype("datetime64[D]")
+    days = (wall_s(times_s, timezone) // DAY_S).astype("datetime64[D]")
     return days.astype("datetime64[M]").astype(np.int64)
 
 
@@ -93,6 +81,6 @@ def _minutes_counted(hours: str, timezone: str, block: int, blocks: int) -> NDAr
     """The running count of scheduled minutes, from the start of a block."""
     week = _week_minutes(hours)
     times_s = grid_s(block * _BLOCK_MINUTES * MINUTE_S, MINUTE_S, blocks * _BLOCK_MINUTES)
-    minutes = local_s(times_s, timezone) // MINUTE_S
+    minutes = wall_s(times_s, timezone) // MINUTE_S
     inside = week[(minutes + _EPOCH_WEEKDAY * _DAY_MINUTES) % len(week)]
     return np.cumsum(np.append(False, inside), dtype=np.int32)

@@ -6,6 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from experiments import run
+from experiments.world import load_world
 from signals.tariff import Tariff
 from signals.window import Window
 from sites import load, series, site
@@ -133,6 +134,38 @@ def test_export_sets_the_peak_only_if_the_tariff_says_so(counts_export, eur):
     assert run(scenario, "rule").summary["cost_eur"] == pytest.approx(eur)
 
 
+@pytest.mark.parametrize("start", ["2024-03-30 12:00", "2021-10-30 12:00"])
+def test_a_bill_by_the_quarter_hour_across_a_clock_change_and_a_month_end(start):
+    times = pd.date_range(start, periods=4 * 60, freq="15min", tz="Europe/Helsinki")
+    rng = np.random.default_rng(0)
+    use_kw, spot = (pd.Series(rng.uniform(low, 9, len(times)), times) for low in (0, -2))
+    scenario = site(
+        {"load": {"kind": "load", "signal": "use"}},
+        signals={"spot": 30 * spot, "use": use_kw},
+        period={"start": times[0], "end": times[-1] + times.freq, "timezone": "Europe/Helsinki"},
+        tariff={
+            "vat": 0.24,
+            "peak_eur_per_kw": 3,
+            "peak_hours": "02:00-05:00",
+            "periods": [{"months": [3, 10], "hours": "22:00-07:00", "import_fee_eur_per_mwh": 40}],
+        },
+    )
+    fee = 40 * (times.month.isin([3, 10]) & ((times.hour >= 22) | (times.hour < 7)))
+    hourly_kw = use_kw.resample("h").mean().between_time("02:00", "04:00")
+    peaks_kw = hourly_kw.groupby(hourly_kw.index.month).max()
+    eur = 1.24 * (use_kw @ (30 * spot + fee) / 4000 + 3 * peaks_kw.sum())
+    assert run(scenario, "rule").summary["cost_eur"] == pytest.approx(eur)
+
+
+def test_rates_that_look_like_prices_per_kwh_are_pointed_out():
+    tariff = {"tax_eur_per_mwh": 0.63, "periods": [{"import_fee_eur_per_mwh": 0.05}]}
+    notes = load_world(site({"load": load(1)}, signals={"spot": 0.25}, tariff=tariff)).notes
+    assert [(note.split(":")[0], note.split()[-1]) for note in notes] == [
+        ("tariff.import_fee_eur_per_mwh", "50."),
+        ("signals.spot", "250."),
+    ]
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
@@ -140,6 +173,10 @@ def test_export_sets_the_peak_only_if_the_tariff_says_so(counts_export, eur):
         ({"peak_hours": "07:00-19:00"}, "peak_hours does nothing"),
         ({"peak_margin": 0.1}, "peak_margin does nothing"),
         ({"peak_eur_per_kw": 5, "peak_interval": "7min"}, "divide an hour"),
+        (
+            {"peak_eur_per_kw": 5, "peak_hours": "mon-fri 07:00-09:00, 17:00-20:00"},
+            'Write "mon-fri 17:00-20:00" or "mon-sun 17:00-20:00"',
+        ),
         ({"periods": [{"months": [1]}]}, "changes no rate"),
         ({"periods": [WINTER_DAYS | {"peak_eur_per_kw": 5}]}, "peak_hours"),
     ],
