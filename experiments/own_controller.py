@@ -88,8 +88,11 @@ class Supervised(Controller):
         return Decision(setpoints, "rule", f"{self._name}.decide {problem}")
 
     def snapshot(self) -> dict[str, Any]:
-        """It is not `whole` for one that has attributes of its own, and no `snapshot`."""
-        saves = getattr(type(self._own), "snapshot", Controller.snapshot) is not Controller.snapshot
+        """It is not `whole` for one that has attributes of its own, and cannot keep them."""
+        saves = all(
+            getattr(type(self._own), method.__name__, method) is not method
+            for method in (Controller.snapshot, Controller.restore)
+        )
         return {
             "own": self._own.snapshot() if saves else {},
             "whole": saves or set(getattr(self._own, "__dict__", ())) <= {"site"},

@@ -18,7 +18,7 @@ from mpc.problem import Problem
 from mpc.program import SolveError
 from mpc.rules import Rule
 from mpc.site_model import SiteModel
-from mpc.solver import Solver
+from mpc.solver import COLD, Solver
 from plant.interface import Bid, Decision, Observation, Site, Status
 from signals.markets import ACTIVATION_MARGIN
 from signals.schedule import month_numbers
@@ -47,6 +47,8 @@ class Mpc(Controller):
         self._plan: Values = {}
         self._planned_s = 0
         self._observed_s: int | None = None
+        self._carried: dict[int, Mapping[str, float]] = {}
+        """After a restart with no plan: what the last step was expected to bring, by its start."""
 
     def decide(self, observation: Observation) -> Decision:
         last = self._old_step(observation.time_s - self.site.step_s)
@@ -76,34 +78,40 @@ class Mpc(Controller):
         return Decision(setpoints, status, solution.first_failure, solution.plan, bids)
 
     def snapshot(self) -> dict[str, Any]:
+        """Whatever depends on the problem's variables goes in "cache", which an upgrade drops."""
+
         def plain(arrays: Mapping[str, Any]) -> dict[str, Any]:
             return {name: np.asarray(values).tolist() for name, values in arrays.items()}
 
         return {
-            "memories": {name: plain(memory) for name, memory in self._model.memories().items()},
-            "plan": plain(self._plan),
-            "planned_s": self._planned_s,
+            "estimates": {name: plain(memory) for name, memory in self._model.memories().items()},
             "observed_s": self._observed_s,
+            "expected": {} if self._observed_s is None else dict(self._expected(self._observed_s)),
             "monitor": self._monitor.snapshot(),
-            "trading": self._trading,
-            "solver": self._solver.snapshot(),
             "rule": self._rule.snapshot(),
+            "cache": {
+                "plan": plain(self._plan),
+                "planned_s": self._planned_s,
+                "trading": self._trading,
+                "solver": self._solver.snapshot(),
+            },
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         for name, memory in self._model.memories().items():
             memory.clear()
-            memory.update(
-                {key: np.array(values) for key, values in saved["memories"][name].items()}
-            )
-        self._plan = {
-            k: np.array(v) if isinstance(v, list) else v for k, v in saved["plan"].items()
-        }
-        self._planned_s, self._observed_s = saved["planned_s"], saved["observed_s"]
+            memory.update({k: np.array(v) for k, v in saved["estimates"].get(name, {}).items()})
+        self._observed_s = saved["observed_s"]
         self._monitor.restore(saved["monitor"])
-        self._use(saved["trading"])
-        self._solver.restore(saved["solver"])
         self._rule.restore(saved["rule"])
+        self._plan, self._carried = {}, {saved["observed_s"]: saved["expected"]}
+        self._solver.restore(COLD)
+        if cache := saved.get("cache"):
+            plan = cache["plan"].items()
+            self._plan = {name: np.array(v) if isinstance(v, list) else v for name, v in plan}
+            self._planned_s = cache["planned_s"]
+            self._use(cache["trading"])
+            self._solver.restore(cache["solver"])
 
     def _approach(self) -> Approach:
         reserves = self.site.reserves
@@ -128,7 +136,7 @@ class Mpc(Controller):
             self._compiled[trading] = problem, self._make_solver(problem)
         self._trading: Trading = trading
         self._problem, self._solver = self._compiled[trading]
-        self._solver.restore({"warm": None, "basis": []})
+        self._solver.restore(COLD)
 
     def _bids(self, observation: Observation) -> tuple[list[Bid], str]:
         """The bids, and why the rule had to make any of them."""
@@ -156,11 +164,7 @@ class Mpc(Controller):
             if not np.isfinite(values).all():  # it would stay in the estimators for good
                 self._solver.forget()
                 raise SolveError(f"the forecast of {name} is not a finite number")
-        expected: Mapping[str, float] = {}
-        if (last := self._old_step(observation.time_s - self.site.step_s)) is not None:
-            expected = {
-                name: last[name] for name in self._plan if name not in observation.measurements
-            }
+        expected = self._expected(observation.time_s - self.site.step_s)
         memories = self._model.memories()
         for name, spread in self._monitor.review.doubts.items():
             doubt(memories[name], spread)
@@ -180,6 +184,11 @@ class Mpc(Controller):
         times_s = np.array([last_s, observation.time_s - self.site.step_s])
         if self._model.peak and np.ptp(month_numbers(times_s, self.site.timezone)):
             self._model.peak.memory["so_far_kw"] = np.zeros(1)
+
+    def _expected(self, time_s: int) -> Mapping[str, float]:
+        """What the plan said of the step from `time_s`. It stands in for missing meters."""
+        step = self._old_step(time_s)
+        return step.as_dict() if step else self._carried.get(time_s, {})
 
     def _old_step(self, time_s: int) -> Step | None:
         index = (time_s - self._planned_s) // self.site.step_s

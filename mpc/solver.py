@@ -18,6 +18,8 @@ from signals.series import Array
 
 GRACE_S = 1.0
 """How long past its own time limit a solver may take to return."""
+COLD: Mapping[str, Any] = {"warm": None, "basis": []}
+"""The snapshot of a solver that has solved nothing."""
 
 
 @dataclass(frozen=True)
@@ -65,13 +67,8 @@ class Solver:
         return {"warm": warm, "basis": self._model.basis()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        """A warm start that fits another release's problem is dropped: it only saves time."""
-        warm = saved["warm"] and WarmStart(*(np.array(part) for part in saved["warm"]))
-        program, basis = self.program, saved["basis"]
-        fits = warm and (len(warm.x), len(warm.p)) == (program.size, len(program.next_parameter))
-        self._warm = warm if fits else None
-        sizes = [program.size, len(program.row_low)]
-        self._model.restore_basis(basis if [len(part) for part in basis] == sizes else [])
+        self._warm = saved["warm"] and WarmStart(*(np.array(part) for part in saved["warm"]))
+        self._model.restore_basis(saved["basis"])
 
     def _compile(self) -> None:
         self.program = Program(self._problem)

@@ -35,6 +35,9 @@ class Step:
     def get(self, name: str, default: float = 0.0) -> float:
         return self[name] if name in self.values else default
 
+    def as_dict(self) -> dict[str, float]:
+        return {name: self[name] for name in self.values}
+
     def limited(self, name: str) -> bool:
         """Whether a limit or the month's peak caps this component's power."""
         return bool(self.get(f"limit.{name}.active") or self["grid.capped"])
