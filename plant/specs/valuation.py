@@ -19,17 +19,17 @@ class Scoring(Settings):
     unserved_eur_per_kwh: NonNegative = 5.0
     """For demand of fixed loads that is not met."""
     electricity_g_per_kwh: NonNegative = 210.0
-    """CO2 of imports if there is no signal `co2`; about the EU's mean in 2023 (EEA)."""
+    """CO2 of imports if there is no signal `co2`; roughly the EU's recent mean."""
     gas_g_per_kwh: NonNegative = 202.0
     """CO2 of fuel: natural gas on its lower heating value (IPCC 2006, 56.1 t/TJ)."""
     district_heat_g_per_kwh: NonNegative = 100.0
     """CO2 of district heat, which differs widely between networks."""
     electricity_primary_factor: NonNegative = 1.9
-    """Primary energy per kWh of net import, for demand response (Directive (EU) 2023/1791)."""
+    """Primary energy per kWh of net import, for demand response (Regulation (EU) 2023/807)."""
     gas_primary_factor: NonNegative = 1.1
-    """Primary energy per kWh of fuel (the default of EN ISO 52000-1)."""
+    """Primary energy per kWh of fuel; national building codes differ."""
     district_heat_primary_factor: NonNegative = 1.3
-    """Primary energy per kWh of district heat (the default of EN ISO 52000-1)."""
+    """Primary energy per kWh of district heat, which differs widely between networks."""
 
 
 def consumes_electricity(components: Components) -> bool:
@@ -49,9 +49,11 @@ def _own_use_share(components: Components, window: Window) -> float:
 def stored_values(components: Components, window: Window, prices: Prices) -> dict[Carrier, float]:
     """EUR for a stored kWh of each carrier: the window's mean cost of getting it otherwise."""
     used = _own_use_share(components, window)
-    costs: dict[Carrier, Array] = {
-        "electricity": used * prices.import_eur_per_kwh + (1 - used) * prices.export_eur_per_kwh
-    }
+    price = used * prices.import_eur_per_kwh + (1 - used) * prices.export_eur_per_kwh
+    # Using it wears the battery. Without that, keeping would beat using at any flat price.
+    batteries = [spec for spec in components.values() if isinstance(spec, BatterySpec)]
+    wear = max((float(spec.wear_eur_per_h(0.0, 1.0)) for spec in batteries), default=0.0)
+    costs: dict[Carrier, Array] = {"electricity": price - wear}
     for spec in components.values():
         for carrier, cost in spec.unit_costs(window, prices, components).items():
             costs[carrier] = np.minimum(costs.get(carrier, np.inf), cost)
