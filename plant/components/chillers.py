@@ -1,14 +1,18 @@
 """Chillers. Left to themselves they use spare cogenerated heat first, then electricity."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from plant.components.base import TOLERANCE_KW, Component, Minute, Setpoint, clip
+from plant.components.lead_and_lag import COOLING_DAY_C, ranked
 from plant.specs.base import Carrier, Expr
 from plant.specs.chillers import AbsorptionChillerSpec, ElectricChillerSpec
 from plant.specs.grid import UNLIMITED_KW
 from plant.specs.heat_pump import HeatPumpSpec
+from signals.markets import ProductName
 
 LEAST_KW = 1e-6
 """A compressor does not start for less, which is rounding."""
@@ -42,7 +46,12 @@ class Compressor:
 
 class ElectricChiller(Component[ElectricChillerSpec]):
     spec_class = ElectricChillerSpec
-    rank = 31
+
+    def __init__(
+        self, name: str, spec: ElectricChillerSpec, sold_kw: Mapping[ProductName, Expr]
+    ) -> None:
+        super().__init__(name, spec, sold_kw)
+        self.rank = ranked(31, spec.full_load_cop(np.array([COOLING_DAY_C]))[0])
 
     def request(self, minute: Minute) -> None:
         spec, cop = self.spec, self.driver("cooling_cop")

@@ -5,7 +5,12 @@ from collections.abc import Mapping
 import casadi as ca
 
 from plant.components.base import TOLERANCE_KW, ChargingPort, Component, Minute, clip
-from plant.components.lead_and_lag import direct_rank, left_by_leaders_kw
+from plant.components.lead_and_lag import (
+    DIRECT_HEAT_RANK,
+    left_by_better_tanks_kw,
+    ranked,
+    rated_cop,
+)
 from plant.components.reserve import available_share, called_kw, record_delivery
 from plant.components.switching import RunTimer
 from plant.specs.backup_heat import BoilerSpec, DistrictHeatSpec
@@ -30,7 +35,7 @@ class HeatPump(Component[HeatPumpSpec]):
 
     def __init__(self, name: str, spec: HeatPumpSpec, sold_kw: Mapping[ProductName, Expr]) -> None:
         super().__init__(name, spec, sold_kw)
-        self.rank = 30 if spec.charges else direct_rank(spec)
+        self.rank = 30 if spec.charges else ranked(DIRECT_HEAT_RANK, rated_cop(spec, {}))
 
     def request(self, minute: Minute) -> None:
         spec = self.spec
@@ -54,7 +59,8 @@ class HeatPump(Component[HeatPumpSpec]):
         del minute.heat.promised_kw[spec.charges or self.name]
         left_kw = ca.fmax(demand_kw - self._others_kw(minute), 0)
         if port is None:
-            local_kw, shortfall_kw, room_kw = left_by_leaders_kw(spec, minute), left_kw, demand_kw
+            local_kw = left_by_better_tanks_kw(spec, minute)
+            shortfall_kw, room_kw = left_kw, demand_kw
             sink_c = hottest_c = spec.lowest_sink_c(minute.specs)
         else:
             local_kw, target_c = self._thermostat(port, minute)
@@ -113,7 +119,7 @@ class HeatPump(Component[HeatPumpSpec]):
         assert isinstance(tank, TankSpec)
         curve_c = self.spec.heating_curve(tank).target_c(self.driver("coldness"))
         description = "The local thermostat's tank temperature, in place of the heating curve."
-        target_c = self.setpoint("target_c", tank.supply_min_c, tank.max_c, description)
+        target_c = self.setpoint("target_c", tank.charge_min_c, tank.max_c, description)
         aim_c = target_c.otherwise(curve_c)
         start_c = ca.fmax(aim_c - HYSTERESIS_K, tank.supply_min_c + START_MARGIN_K)
         stop_c = aim_c - (FULL_MARGIN_K if tank.layers > 1 else 0.01)

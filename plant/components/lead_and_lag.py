@@ -1,4 +1,6 @@
-"""Which source of heat goes first, as an installer would set it: the more efficient one leads."""
+"""Which machine goes first, as an installer would set it: the more efficient one leads."""
+
+import math
 
 import casadi as ca
 
@@ -6,27 +8,33 @@ from plant.components.base import Minute
 from plant.specs.base import Components, Expr
 from plant.specs.heat_pump import HeatPumpSpec
 
-RATING_OUTDOOR_C = 2.0
-"""The order is fixed, so air sources are compared on one ordinary winter day."""
-DIRECT_RANK = 32
+HEATING_DAY_C, COOLING_DAY_C = 2.0, 30.0
+"""The order is fixed, so machines are compared at these outdoor temperatures."""
+DIRECT_HEAT_RANK = 32
+"""Heat pumps without a tank act after those with one, and after electric chillers."""
 
 
-def direct_rank(spec: HeatPumpSpec) -> float:
-    """Heat pumps without a tank act after those with one, and the best first."""
-    return DIRECT_RANK + 1 / (1 + _rated_cop(spec, {}))
+def ranked(rank: int, cop: float) -> float:
+    """Within one rank, the best first. Equals keep the file's order."""
+    return rank + 1 / (1 + cop)
 
 
-def left_by_leaders_kw(spec: HeatPumpSpec, minute: Minute) -> Expr:
-    """The open demand that the tanks of CHPs and of better heat pumps cannot cover."""
-    offered_kw, own_cop = 0.0, _rated_cop(spec, {})
-    for charger in minute.specs.values():
-        port = minute.ports.get(getattr(charger, "charges", None) or "")
-        lags = isinstance(charger, HeatPumpSpec) and _rated_cop(charger, minute.specs) <= own_cop
-        if port and not lags:
-            offered_kw += port.offer_kw(port.charge_kw)
-    return ca.fmax(minute.heat.open_kw - offered_kw, 0)
-
-
-def _rated_cop(spec: HeatPumpSpec, components: Components) -> float:
-    source_c = RATING_OUTDOOR_C if spec.source == "air" else spec.ground_c or 0.0
+def rated_cop(spec: HeatPumpSpec, components: Components) -> float:
+    source_c = HEATING_DAY_C if spec.source == "air" else spec.ground_c or 0.0
     return float(spec.full_load_cop(spec.lowest_sink_c(components), source_c))
+
+
+def tank_cop(tank: str, components: Components) -> float:
+    """That of the heat pump that charges it. A CHP's heat is a by-product, so it always leads."""
+    pumps = (s for s in components.values() if isinstance(s, HeatPumpSpec) and s.charges == tank)
+    return next((rated_cop(pump, components) for pump in pumps), math.inf)
+
+
+def left_by_better_tanks_kw(spec: HeatPumpSpec, minute: Minute) -> Expr:
+    """What a heat pump without a tank serves under local control."""
+    offered_kw = sum(
+        port.offer_kw(port.charge_kw)
+        for name, port in minute.ports.items()
+        if tank_cop(name, minute.specs) > rated_cop(spec, minute.specs)
+    )
+    return ca.fmax(minute.heat.open_kw - offered_kw, 0)

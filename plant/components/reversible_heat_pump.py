@@ -6,7 +6,12 @@ import casadi as ca
 
 from plant.components.base import TOLERANCE_KW, Component, Minute
 from plant.components.chillers import Compressor, power_cap
-from plant.components.lead_and_lag import direct_rank, left_by_leaders_kw
+from plant.components.lead_and_lag import (
+    DIRECT_HEAT_RANK,
+    left_by_better_tanks_kw,
+    ranked,
+    rated_cop,
+)
 from plant.specs.base import Expr
 from plant.specs.reversible_heat_pump import ReversibleHeatPumpSpec
 from signals.markets import ProductName
@@ -19,7 +24,7 @@ class ReversibleHeatPump(Component[ReversibleHeatPumpSpec]):
         self, name: str, spec: ReversibleHeatPumpSpec, sold_kw: Mapping[ProductName, Expr]
     ) -> None:
         super().__init__(name, spec, sold_kw)
-        self.rank = direct_rank(spec.heating)
+        self.rank = ranked(DIRECT_HEAT_RANK, rated_cop(spec.heating, {}))
 
     def request(self, minute: Minute) -> None:
         spec, cap = self.spec, power_cap(self)
@@ -46,7 +51,7 @@ class ReversibleHeatPump(Component[ReversibleHeatPumpSpec]):
     def dispatch(self, minute: Minute) -> None:
         self.cooler.raise_to(self.may_cool * self.cooling_asked_kw, minute)
         del minute.heat.promised_kw[self.name]
-        asked_kw = self.heat.otherwise(left_by_leaders_kw(self.spec.heating, minute))
+        asked_kw = self.heat.otherwise(left_by_better_tanks_kw(self.spec.heating, minute))
         free = self.driver("heat_available") * (self.cooler.output_kw <= TOLERANCE_KW)
         self.heater.raise_to(free * asked_kw, minute)
 

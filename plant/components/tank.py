@@ -10,6 +10,7 @@ from itertools import accumulate, pairwise
 import casadi as ca
 
 from plant.components.base import MINUTE_H, TOLERANCE_KW, Component, Minute, clip
+from plant.components.lead_and_lag import ranked, tank_cop
 from plant.specs.base import Expr
 from plant.specs.tank import TankSpec
 
@@ -31,10 +32,11 @@ def settle(layers_c: list[Expr]) -> list[Expr]:
 
 class Tank(Component[TankSpec]):
     spec_class = TankSpec
-    rank = 40
+    rank: float = 40
 
     def request(self, minute: Minute) -> None:
         spec = self.spec
+        self.rank = ranked(40, tank_cop(self.name, minute.specs))  # for the phases that follow
         initial_c = spec.supply_min_c if spec.initial_c is None else spec.initial_c
         self.mixed = spec.layers == 1
         self.layers = [

@@ -69,7 +69,12 @@ class ThermalMassSpec(ComponentSpec):
         return preset | table | {"preset": None}  # from here on, only the values count
 
     @model_validator(mode="after")
-    def _check_time_constants(self) -> Self:
+    def _check_response(self) -> Self:
+        if self.u_tot_w_per_k < 1:
+            raise ValueError(
+                "u_tot_w_per_k is too small for a building. If it is kW/K, write "
+                f"{1000 * self.u_tot_w_per_k:g}."
+            )
         if self.tau_2_h >= self.tau_1_h:
             raise ValueError("tau_2_h is not below tau_1_h. Swap or correct them.")
         return self

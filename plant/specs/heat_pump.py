@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from plant.specs.base import ZERO_C_IN_K, Carrier, Celsius, Components, ComponentSpec, Expr
 from plant.specs.reserve import ReserveHolder
-from plant.specs.tank import TankSpec, check_charged_tank
+from plant.specs.tank import CHARGE_MARGIN_K, TankSpec, check_charged_tank
 from signals.markets import WAYS, Market, ProductName
 from signals.quantities import TEMPERATURE, Quantity
 from signals.series import Array
@@ -169,9 +169,10 @@ class HeatPumpSpec(ComponentSpec, ReserveHolder):
         check_charged_tank(self.charges, self.heat_max_kw, components)
         tank = components[self.charges]
         assert isinstance(tank, TankSpec)
-        curve = self.heating_curve(tank)
-        if not all(tank.supply_min_c < c <= tank.max_c for c in (curve.cold_c, curve.mild_c)):
+        least_c = min(tank.supply_min_c + CHARGE_MARGIN_K, tank.max_c)
+        targets_c = (self.curve.cold_c, self.curve.mild_c) if self.curve else ()
+        if not all(least_c <= target_c <= tank.max_c for target_c in targets_c):
             raise ValueError(
-                f"curve must stay above supply_min_c and at most at max_c of '{self.charges}'. "
-                f"Use {tank.supply_min_c:g} to {tank.max_c:g} °C."
+                f"curve must stay {CHARGE_MARGIN_K:g} K above supply_min_c and at most at max_c "
+                f"of '{self.charges}'. Use {least_c:g} to {tank.max_c:g} °C."
             )

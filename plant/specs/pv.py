@@ -6,12 +6,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from plant.specs.base import Carrier, ComponentSpec
+from signals.errors import InputError
+from signals.moments import iso_utc
 from signals.quantities import IRRADIANCE, POWER, TEMPERATURE, Quantity
 from signals.series import Array
 from signals.settings import DAY_S, Positive, Ratio
 from signals.window import Window
 
-POWER_PER_K = -0.0037  # PVWatts' standard module
+POWER_PER_K = -0.0037  # typical of crystalline silicon
+SIGNAL_RANGE = (-0.1, 10.0)
+"""As shares of `peak_kw`. Beyond it a signal has the wrong sign or unit."""
 
 
 class PvSpec(ComponentSpec):
@@ -25,9 +29,10 @@ class PvSpec(ComponentSpec):
     azimuth_deg: float = Field(default=180.0, ge=0, lt=360)
     """180 faces south."""
     losses: Ratio = 0.14
-    """System losses; the default is PVWatts'."""
+    """All system losses, the inverter's too; the default is PVGIS's."""
     signal: str | None = None
-    """A signal of measured output, used in place of the weather model."""
+    """A signal of measured output, used in place of the weather model. `peak_kw` does not scale
+    it."""
     curtailable: bool = True
     """Whether a controller may turn it down. The export limit always can."""
 
@@ -51,11 +56,27 @@ class PvSpec(ComponentSpec):
         return {self.signal: POWER} if self.signal else {"ghi": IRRADIANCE, "t_out": TEMPERATURE}
 
     def drivers(self, window: Window) -> dict[str, Array]:
-        power_kw = window[self.signal] if self.signal else self._modelled_kw(window)
+        power_kw = (
+            self._measured_kw(self.signal, window) if self.signal else self._modelled_kw(window)
+        )
         return {"available_kw": np.clip(power_kw, 0, self.peak_kw)}
 
     def gives(self) -> set[Carrier]:
         return {"electricity"}
+
+    def _measured_kw(self, signal: str, window: Window) -> Array:
+        power_kw, (low, high) = window[signal], SIGNAL_RANGE
+        for wrong, fix in (
+            (power_kw < low * self.peak_kw, "Generation is positive, so change its sign."),
+            (power_kw > high * self.peak_kw, "Check its unit, or raise peak_kw."),
+        ):
+            if wrong.any():
+                raise InputError(
+                    f"signals.{signal} is {power_kw[wrong][0]:g} kW at "
+                    f"{iso_utc(window.times_s[wrong][0])}, which an array of {self.peak_kw:g} kW "
+                    f"cannot give. {fix}"
+                )
+        return power_kw
 
     def _modelled_kw(self, window: Window) -> Array:
         from pvlib import pvsystem, temperature

@@ -11,6 +11,8 @@ from signals.settings import NonNegative, Positive
 WATER_KWH_PER_M3_K = 1000 * 4.186 / 3600  # 1000 kg/m³ and 4.186 kJ/(kg K)
 CHARGE_MARGIN_K = 2.0
 """A stratified tank is charged at least this far above `supply_min_c`, so that it can deliver."""
+LEAST_LOSS_W_PER_M2_K = 0.02
+"""Two metres of insulation. A large tank that seems to lose less has its volume in litres."""
 
 
 class TankSpec(ComponentSpec):
@@ -57,6 +59,12 @@ class TankSpec(ComponentSpec):
             raise ValueError("return_c is not below supply_min_c. Lower return_c.")
         if self.loss_w_per_k / 1000 > self.capacity_kwh_per_k * 60:
             raise ValueError("it would lose its heat within a minute. Give loss_w_per_k in W/K.")
+        surface_m2 = sum(self._areas_m2())
+        if self.volume_m3 >= 100 and 0 < self.loss_w_per_k < LEAST_LOSS_W_PER_M2_K * surface_m2:
+            raise ValueError(
+                f"no tank of {self.volume_m3:g} m³ loses as little as {self.loss_w_per_k:g} W/K. "
+                f"If that is litres, write volume_m3 = {self.volume_m3 / 1000:g}."
+            )
         if self.ambient_c > self.max_c:
             raise ValueError("ambient_c is above max_c. Lower ambient_c.")
         if self.layers > 1 and self.conduction_kw_per_k / 60 > 0.5 * self.layer_kwh_per_k:
@@ -109,13 +117,18 @@ class TankSpec(ComponentSpec):
         return self.flow_max_kw_per_k * (self.supply_min_c - self.cold_c)
 
     def layer_losses_kw_per_k(self) -> list[float]:
-        """The loss shared out by surface, top first: the lid and the base add to their layers."""
+        """The loss shared out by surface, top first."""
+        areas_m2 = self._areas_m2()
+        return [self.loss_w_per_k / 1000 * area_m2 / sum(areas_m2) for area_m2 in areas_m2]
+
+    def _areas_m2(self) -> list[float]:
+        """The lid and the base add to their layers."""
         lid_m2 = self.volume_m3 / self.tall_m
         wall_m2 = 2 * math.sqrt(math.pi * lid_m2) * self.tall_m
         areas_m2 = [wall_m2 / self.layers] * self.layers
         areas_m2[0] += lid_m2
         areas_m2[-1] += lid_m2
-        return [self.loss_w_per_k / 1000 * area_m2 / sum(areas_m2) for area_m2 in areas_m2]
+        return areas_m2
 
     def gives(self) -> set[Carrier]:
         return {"heat"}
@@ -126,6 +139,12 @@ class TankSpec(ComponentSpec):
             raise ValueError(
                 f"{' and '.join(chargers)} both charge it, but a tank has one charging port. "
                 "Give each a tank of its own."
+            )
+        able = [key for key, c in components.items() if getattr(c, "charges", "") is None]
+        if able and not chargers and self.initial_c is None:
+            raise ValueError(
+                f'nothing charges it, so it would do nothing. Add charges = "{name}" to '
+                f"{' or '.join(able)}, or remove the tank."
             )
 
 

@@ -51,6 +51,11 @@ def test_the_rule_fires_the_boiler_for_cooling_only_as_a_last_resort():
     assert run(cooled(BOTH, 45), "rule").summary["unserved_kwh"] == pytest.approx(5)
 
 
+def test_the_better_chiller_leads_wherever_it_is_listed():
+    summary = run(cooled({"old": ELECTRIC | {"cop": 2}, "new": ELECTRIC}, 26), "rule").summary
+    assert summary["import_kwh"] == pytest.approx(20 / 4 + 6 / 2)
+
+
 def test_the_rule_cools_with_the_chps_spare_heat():
     result = run(cooled({**BOTH, "chp": CHP, "heat": load(2.5, "heat")}), "rule")
     assert shares_kw(result) == pytest.approx([7, 5])

@@ -128,3 +128,15 @@ def test_covering_the_demand_leaves_a_reversible_heat_pump_its_share():
     setpoints = {"hp.heat_kw": 1, "hp.cover_demand": 1, "lead.heat_kw": 2}
     frame = run(site(components, 1), scripted(setpoints)).timeseries
     assert frame[["hp.heat_kw", "lead.heat_kw"]].iloc[0].tolist() == pytest.approx([1, 2])
+
+
+def test_the_better_heat_pump_s_tank_delivers_first():
+    components = {"rod": ROD | {"charges": "spare"}, "spare": TANK, **LEADS["on a tank"]}
+    frame = run(site(components | {"load": load(3, "heat")}, 4), "rule").timeseries
+    assert frame["tank.discharge_kw"].tolist() == pytest.approx([3] * 4)
+
+
+def test_the_lowest_target_still_keeps_a_stratified_tank_of_use():
+    components = {"hp": HEAT_PUMP, "tank": TANK | {"layers": 12}, "load": load(2, "heat")}
+    result = run(site(components, 12, {"t_out": 5}), scripted({"hp.target_c": 0}))
+    assert result.summary["unserved_kwh"] < 0.1
