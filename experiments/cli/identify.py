@@ -40,7 +40,7 @@ def identify(
     heat: Annotated[str | None, _text("COLUMN", "The heating power or energy.")] = None,
     outdoor: Annotated[str | None, _text("COLUMN", "The outdoor temperature, or none.")] = None,
     sun: Annotated[str | None, _text("COLUMN", "The global irradiance, or none.")] = None,
-    heat_unit: Annotated[str | None, _text("UNIT", "If the file has none: kW, W, kWh.")] = None,
+    heat_unit: Annotated[str | None, _text("UNIT", "In place of the file's: kW, W, kWh.")] = None,
     stamp: Annotated[
         str | None, _text("start|end", "Which end of the heat's interval a stamp marks.")
     ] = None,
@@ -70,7 +70,7 @@ def identify(
 
     from experiments.identification.building import identify_building
     from experiments.identification.heat_pump import has_cop, identify_heat_pump
-    from experiments.identification.logger_file import read_log
+    from experiments.identification.logger_file import has_room, read_log
 
     table = _read(
         file,
@@ -87,7 +87,7 @@ def identify(
     named = {"indoor": indoor, "heat": heat, "outdoor": outdoor, "sun": sun}
     known = {"u_tot_w_per_k": u_tot_w_per_k, "internal_gain_kw": internal_gain_kw}
     with table.naming_the_file():
-        if indoor is None and has_cop(table):
+        if has_cop(table) and indoor is None and not has_room(table):  # a log may have a COP too
             others = {
                 "method": method,
                 "heat_unit": heat_unit,

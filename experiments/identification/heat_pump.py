@@ -38,9 +38,7 @@ class _Pump:
 
 
 def has_cop(table: DataTable) -> bool:
-    """Whether it is a datasheet, and not a log that happens to include the COP."""
-    names = set(map(folded, table.names))
-    return "cop" in names and not names & {folded("t_in_c"), folded("elapsed_s")}
+    return "cop" in map(folded, table.names)
 
 
 def identify_heat_pump(table: DataTable) -> Outcome:

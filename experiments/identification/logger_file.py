@@ -10,7 +10,7 @@ from mpc.identify.log import Log, Readings, grid_step_s, on_grid, room_leads_hea
 from signals.conversion import differenced, in_base_unit, keeps_rising, per_hour
 from signals.errors import InputError
 from signals.quantities import IRRADIANCE, POWER, TEMPERATURE, Quantity
-from signals.readers.reading import from_stamps
+from signals.readers.reading import ClashError, from_stamps
 from signals.readers.stamps import SECOND
 from signals.readers.table import Table
 from signals.readers.text import choices, folded
@@ -22,6 +22,11 @@ MOST_ROWS = 250_000
 _ELAPSED = re.compile(
     r"(?:elapsed|time|t)(?: time)?\W*(s|sec|seconds|min|minutes|h|hours|d|days)\W*"
 )
+_HINTS = {
+    "indoor": "Each quantity needs a column of its own.",
+    "heat": "It is the heat delivered, not a heat pump's electricity.",
+}
+_ELECTRIC = re.compile(r"(?=.*\b(heat ?pump|hp|compressor)\b)(?=.*(power|electr|consum|input))")
 _UNITS_S = {"s": 1, "m": MINUTE_S, "h": HOUR_S, "d": DAY_S}
 
 
@@ -47,7 +52,12 @@ ROLES = {
         (-30, 70),
     ),
     "heat": Role(
-        "heating power", "heat_kw", r"\b(heat|heating|heater)\b", POWER, (-0.1, 1e6), (-1, 1e7)
+        "heating power",
+        "heat_kw",
+        r"\b(heat(?![ -]pump)|heating|heater)\b",  # "heat pump power" is electricity
+        POWER,
+        (-0.1, 1e6),
+        (-1, 1e7),
     ),
     "outdoor": Role(
         "outdoor temperature",
@@ -76,13 +86,22 @@ class LoggerData:
     notes: list[str]
 
 
+def has_room(table: Table) -> bool:
+    return any(re.search(ROLES["indoor"].pattern, _words(name)) for name in table.names)
+
+
 def read_log(table: Table, named: Mapping[str, str | None], heat_unit: str | None) -> LoggerData:
     """`named` has the columns that the user chose, by role; "none" leaves one out."""
     columns: dict[str, str] = {}
     for role in ROLES:
         if column := _column(table, role, named.get(role), columns):
             columns[role] = column
-    times_s, notes = _times_s(table)
+    times_s, notes = _times_s(table), []
+    if _ELECTRIC.match(_words(columns["heat"])):
+        notes.append(
+            f"if '{columns['heat']}' is electricity and not the heat delivered, the heat loss is "
+            "too low by a factor of the COP"
+        )
     found = {}
     for role, column in columns.items():
         unit = heat_unit if role == "heat" else None
@@ -152,7 +171,7 @@ def _column(table: Table, key: str, named: str | None, taken: Mapping[str, str])
     if needed and not matches:
         raise InputError(
             f"no column looks like the {role.label}. Call it {role.usual_name}, or name it with "
-            f"--{key}. The file has {choices(table.names)}."
+            f"--{key}. {_HINTS[key]} The file has {choices(table.names)}."
         )
     return next(iter(matches), None)
 
@@ -161,15 +180,15 @@ def _words(name: str) -> str:
     return re.sub(r"[_.]", " ", folded(name))
 
 
-def _times_s(table: Table) -> tuple[Array, list[str]]:
+def _times_s(table: Table) -> Array:
     if table.times is not None:
-        return table.instants_s().astype(float), []
+        return table.instants_s().astype(float)
     for name in table.names:
         if match := _ELAPSED.fullmatch(_words(name)):
             times_s = table.numbers(name) * _UNITS_S[match[1][0]]
             if not (np.abs(times_s) < 1e10).all():
                 raise InputError(f"'{name}' is blank or absurd in some rows. Fill or remove them.")
-            return times_s, []
+            return times_s
     raise InputError(
         f"none of its columns ({choices(table.names)}) holds the time. Write stamps such as "
         "2024-01-31 13:00, or seconds in a column named elapsed_s."
@@ -186,7 +205,13 @@ def _readings(
         raise InputError(f"'{column}' has no unit. Give --heat-unit, such as kW, W or kWh.")
     stamps_us = np.round(times_s[rows] * SECOND).astype(np.int64)
     marks_end = options.stamp == "end" and not role.quantity.instant
-    reading = from_stamps(stamps_us, values[rows], options, marks_end)
+    try:
+        reading = from_stamps(stamps_us, values[rows], options, marks_end)
+    except ClashError as error:
+        raise InputError(
+            f"in '{column}', {error}. If the clock was put back then, give --timezone. If the "
+            "file holds several buildings, choose one with --where."
+        ) from None
     reading = replace(reading, origin=table.file_name, column=column, unit=table.unit(column))
     reading = in_base_unit(reading, role.quantity, options)
     if reading.unit in PER_HOUR and keeps_rising(reading.values):

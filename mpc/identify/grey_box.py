@@ -57,7 +57,7 @@ def fit_grey_box(log: Log, given: Mapping[str, float]) -> BuildingFit:
     if "internal_gain_kw" in unseen:
         notes.append(
             "The log shows no clear internal gain, so the fit has none, and its intervals allow "
-            f"for up to {unseen['internal_gain_kw']:.2g} kW. If you know the gain, give "
+            f"for up to {unseen['internal_gain_kw']:,.2f} kW. If you know the gain, give "
             "--internal-gain-kw: 0 for an empty building."
         )
     ordered = {name: estimates[name] for name in RANGES if name in estimates}

@@ -38,6 +38,11 @@ def four(summary):
     return {name: summary[name] for name in TEK87}
 
 
+def local_autumn_stamps(table):
+    times = table["time"] - table["time"][0] + pd.Timestamp("2024-10-26", tz="UTC")
+    return times.dt.tz_convert("Europe/Oslo").dt.strftime("%Y-%m-%d %H:%M")
+
+
 @pytest.fixture(scope="module")
 def log():
     return logged(TEK87, 0, days=4, step_min=15)
@@ -112,7 +117,9 @@ def test_other_names_units_and_stamps_give_the_same_building(identify, log):
             "Timestamp": log["time"].dt.strftime("%Y-%m-%d %H:%M"),
             "Living room [°F]": log["t_in_c"] * 1.8 + 32,
             "Outside [°C]": log["t_out_c"],
-            "Heating meter [Wh]": 5e6 + (250 * log["heat_kw"]).cumsum().shift(fill_value=0),
+            "COP": 3,
+            "Heat pump heating consumption [Wh]": 5e6
+            + (250 * log["heat_kw"]).cumsum().shift(fill_value=0),
             "Solar [W/m2]": log["ghi_w_per_m2"],
         }
     )
@@ -121,7 +128,9 @@ def test_other_names_units_and_stamps_give_the_same_building(identify, log):
     summary, _ = identify(other)
     assert four(summary) == pytest.approx(TEK87, rel=0.05)
     notes = " ".join(summary["notes"])
-    assert all(words in notes for words in ("running total", "impossible", "jump", "no zone"))
+    assert all(
+        words in notes for words in ("running total", "impossible", "jump", "no zone", "COP")
+    )
 
 
 def test_heat_stamped_at_its_end_is_noticed_and_can_be_declared(identify, log):
@@ -150,6 +159,8 @@ def test_heating_that_never_changes_gives_no_numbers(identify, log, heat_kw):
     ("change", "options", "words"),
     [
         (lambda t: t.drop(columns="heat_kw"), [], "no column looks like the heating power"),
+        (lambda t: t.rename(columns={"heat_kw": "Heat pump power [kW]"}), [], "not a heat pump's"),
+        (lambda t: t.assign(time=local_autumn_stamps(t)), [], "give --timezone"),
         (lambda t: t.drop(columns="time"), [], "elapsed_s"),
         (lambda t: t[:20], [], "Log for a few days"),
         (lambda t: t.assign(t_in_c=t["t_in_c"] + 273), [], "no indoor temperature"),
