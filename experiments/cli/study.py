@@ -15,6 +15,7 @@ from experiments.cli.common import (
 )
 from experiments.output import check_writable, default_folder
 from experiments.studies import find_study, study_names
+from signals.errors import InputError
 
 
 def study(
@@ -25,7 +26,8 @@ def study(
     ] = None,
     out: OutOption = None,
     days: Annotated[
-        int | None, typer.Option(min=1, help="Shorten the study to this many days, for a look.")
+        int | None,
+        typer.Option(min=1, metavar="N", help="Shorten the study to this many days, for a look."),
     ] = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -35,9 +37,9 @@ def study(
 
     from experiments.studies.base import FIGURE_HEADER, Setup, check_data, labels, write_study
 
-    check_data(chosen, data)
     if not chosen.files and (data or days):
-        warn([f"{name} takes all its inputs from the paper, so --data and --days change nothing."])
+        raise InputError(f"{name} takes all its inputs from the paper. Remove --data and --days.")
+    check_data(chosen, data)
     folder = out or default_folder(name)
     check_writable(folder)
     with executing(chosen.title, None, workers, scheduler) as executor:

@@ -91,7 +91,7 @@ def labels(study: Study, setup: Setup) -> list[str]:
             "Synthetic signals, not measurements: our figures show the method, and are not "
             "expected to match the paper's. Give --data to use real ones."
         )
-    if setup.days is not None and study.files:
+    if setup.days is not None:
         found.append(
             f"Shortened to {setup.days} day{'s' * (setup.days != 1)}: our figures cannot be "
             "compared with the paper's."
@@ -111,7 +111,7 @@ def summary(name: str, study: Study, setup: Setup, findings: Findings) -> dict[s
         "study": name,
         "paper": study.paper,
         "synthetic": setup.data is None and bool(study.files),
-        "shortened_to_days": setup.days if study.files else None,
+        "shortened_to_days": setup.days,
         "figures": figures,
         "details": dict(findings.details),
         "notes": [*labels(study, setup), *findings.notes],

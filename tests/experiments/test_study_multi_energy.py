@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from experiments.cli.main import app
 from experiments.scenario_file import overridden
 from experiments.simulation import Simulation
 from experiments.studies.base import Setup
 from experiments.studies.multi_energy import STUDY, HalfHour, paper_plant
 from mpc.shifting import Shifting
+from signals.errors import InputError
 
 CHP_KWH, CHP_HEAT_KWH, ABSORPTION_COP, PUMP_COP = 100, 150, 0.65, 3
 HEATING = {
@@ -30,6 +33,12 @@ def test_the_study_gives_the_papers_figures():
     for shift_kwh, paper_eur in ((0.81, 0.12), (19.92, 2.92), (36.05, 5.87)):
         ours_eur = figures[f"Case 1: extra cost at {shift_kwh} kWh"].ours
         assert ours_eur == pytest.approx(paper_eur, rel=0.04)
+
+
+@pytest.mark.parametrize("option", [["--days", "2"], ["--data", "absent"]])
+def test_options_that_would_not_act_are_refused(option):
+    with pytest.raises(InputError, match="all its inputs from the paper"):
+        CliRunner().invoke(app, ["study", "multi-energy", *option], catch_exceptions=False)
 
 
 @pytest.mark.parametrize("mode", ["cooling", "heating"])

@@ -33,8 +33,8 @@ SEASON = date(2017, 10, 15), date(2018, 4, 16)
 WEEK_START, DAY_2 = date(2018, 2, 1), "2018-02-02"
 NONE, SMALL, LARGE = "No tank", "0.5 m³", "0.75 m³"
 TANKS_M3 = {NONE: 0.0, SMALL: 0.5, LARGE: 0.75}
-STRATIFIED, FORECAST = "0.5 m³, stratified", "0.5 m³, real forecasts"
-FLAT_NONE, FLAT_SMALL = "No tank, flat adder", "0.5 m³, flat adder"
+STRATIFIED, FORECAST = "0.5 m³, stratified", "0.5 m³, realistic forecasts"
+FLAT_NONE, FLAT_SMALL = "No tank, fixed fee", "0.5 m³, fixed fee"
 TABLE_2 = {NONE: (49.5, 7423, 590), SMALL: (24.5, 6444, 541)}
 TABLE_4 = {NONE: (33, 35.6, 37), SMALL: (0, 6.5, 10), LARGE: (0, 2.6, 3.4)}
 """The boiler's share in per cent on day 2, at depths of 0, 0.5 and 0.7."""
@@ -162,12 +162,12 @@ def _season_blocks(seasons: Seasons) -> Iterator[Block]:
     yield Heading("The season: tanks, stratification, forecasts and the tariff")
     yield Text(
         "Events halve the heat pump's power when the price is high, with up to a day's notice. "
-        "The flat adder replaces the factor on the spot price, and keeps the mean price."
+        "The fixed fee replaces the factor on the spot price, and keeps the mean price."
     )
     rows = []
     for name, ours in seasons.items():
         without, response = (
-            seasons[FLAT_NONE if "flat" in name else NONE],
+            seasons[FLAT_NONE if name in (FLAT_NONE, FLAT_SMALL) else NONE],
             ours["demand_response"] or {},
         )
         rows.append(
