@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from experiments.headlines import number
 from experiments.settlement import limited_power_kw
 from experiments.simulation import Simulation
 from plant.specs.valuation import Scoring
-from signals.events import Limit
+from signals.events import SITE, Limit
 from signals.moments import iso_utc
 from signals.programmes import Call, Programme
 from signals.series import Array, Signal
@@ -138,7 +139,7 @@ def assess(
     def rise_eur(item: str) -> float:
         return float(score["costs_eur"].get(item, 0.0) - baseline["costs_eur"].get(item, 0.0))
 
-    shed_kwh = sum(programme["shed_kwh"] for programme in programmes)
+    shed_kwh = _shed_once_kwh(offers, simulation)
     extra_cost_eur = running_cost_eur(score) - running_cost_eur(baseline)
     return {
         "baseline_score_eur": baseline["score_eur"],
@@ -157,14 +158,15 @@ def assess(
 def demand_response_rows(assessed: Mapping[str, Any]) -> list[list[str]]:
     """What `assess` found, as people read it."""
     programmes = assessed["programmes"]
-    total = {key: number(sum(programme[key] for programme in programmes)) for key in _SUMMED}
+    # Programmes may claim the same kWh, so their figures stand side by side.
+    each = {key: " and ".join(number(own[key]) for own in programmes) for key in _SUMMED}
     return [
         ["Programme events", str(sum(len(programme["events"]) for programme in programmes))],
-        ["Asked to shed, kWh", total["asked_kwh"]],
-        ["Shed, kWh", total["shed_kwh"]],
-        ["Drawn above programme limits, kWh", total["breach_kwh"]],
-        ["Pre-charging, kWh", total["precharge_kwh"]],
-        ["Rebound, kWh", total["rebound_kwh"]],
+        ["Asked to shed, kWh", each["asked_kwh"]],
+        ["Shed, kWh", number(assessed["shed_kwh"])],
+        ["Drawn above programme limits, kWh", each["breach_kwh"]],
+        ["Pre-charging, kWh", each["precharge_kwh"]],
+        ["Rebound, kWh", each["rebound_kwh"]],
         ["Extra running cost, EUR", number(assessed["extra_cost_eur"])],
         ["Extra cost per kWh shed, EUR", number(assessed["specific_cost_eur_per_kwh"], 3)],
         ["Extra primary energy, kWh", number(assessed["extra_primary_energy_kwh"], 1)],
@@ -177,6 +179,20 @@ def demand_response_rows(assessed: Mapping[str, Any]) -> list[list[str]]:
 def specific_cost_eur_per_kwh(extra_cost_eur: float, shed_kwh: float) -> float | None:
     """None where less than 10 Wh was shed: the ratio would be noise."""
     return extra_cost_eur / shed_kwh if shed_kwh >= 0.01 else None
+
+
+def _shed_once_kwh(offers: Sequence[Offer], simulation: Simulation) -> float:
+    """Where events overlap each meter counts once, and the site's holds those of its components."""
+    baseline_kw = {offer.programme.target: offer.baseline_kw for offer in offers}
+    power_kw = {target: metered_kw(simulation, target) for target in baseline_kw}
+    calls = [(offer.programme.target, call) for offer in offers for call in offer.calls]
+    shed_kwh = 0.0
+    for span_s in pairwise(sorted({s for _, call in calls for s in (call.start_s, call.end_s)})):
+        limited = sorted({name for name, call in calls if call.start_s <= span_s[0] < call.end_s})
+        for name in [SITE] if SITE in limited else limited:
+            shed_kwh += _energy_kwh(baseline_kw[name], *span_s)
+            shed_kwh -= _energy_kwh(power_kw[name], *span_s)
+    return shed_kwh
 
 
 def _asked_kwh(limits: Sequence[Limit]) -> float:

@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from signals.moments import Moment, epoch_s
 from signals.series import Array
-from signals.settings import HOUR_S, Duration, NonNegative, Settings, seconds
+from signals.settings import HOUR_S, MINUTE_S, Duration, NonNegative, Settings, seconds
 
 SITE = "site"
 
@@ -33,9 +33,15 @@ class Limit:
     shed_eur_per_kwh: float = 0.0
     """The part of the payment that each kWh not shed forfeits."""
 
-    def payment_eur_per_h(self, breach_kw: Array) -> Array:
-        in_full = self.payment_eur * HOUR_S / (self.end_s - self.start_s)
-        return in_full - self.shed_eur_per_kwh * np.minimum(breach_kw, self.shed_kw)
+    def payment_eur_per_h(self, breach_kw: Array) -> float:
+        """`breach_kw` is by the minute, and zero outside the limit's time.
+
+        The baseline is a mean, so the breach is averaged too. Otherwise a machine that cycles as
+        it always did would be paid for the minutes in which it rests.
+        """
+        length_s = self.end_s - self.start_s
+        unshed_kw = min(float(breach_kw.sum()) * MINUTE_S / length_s, self.shed_kw)
+        return self.payment_eur * HOUR_S / length_s - self.shed_eur_per_kwh * unshed_kw
 
 
 class Event(Settings):

@@ -1,6 +1,6 @@
 """Demand-response programmes: when events are called, and on what terms."""
 
-from bisect import bisect_left
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from signals.event_file import ListedEvent, read_events
@@ -17,7 +18,7 @@ from signals.forecast.publication import known_until
 from signals.forecast.settings import ForecastSettings
 from signals.moments import epoch_s, iso_utc
 from signals.quantities import ENERGY_PRICE
-from signals.series import Signal
+from signals.series import Array, Signal
 from signals.settings import (
     DAY_S,
     HOUR_S,
@@ -166,27 +167,32 @@ class Programme(Settings):
         return limits
 
     def _price_calls(self, world: World, known_until_s: Callable[[int], int]) -> list[Call]:
-        """Eq. 14 and 17, for each day of the auction: its prices are published together."""
+        """Eq. 14 and 17. Each day of the auction has its threshold, and is published at once."""
         spot, longest_s = world.signals["spot"], seconds(self.max_duration or MAX_DURATION)
-        probes_s = range(world.start_s - 3 * DAY_S, world.end_s, DAY_S // 2)
+        probes_s = range(world.start_s - 3 * DAY_S, world.end_s + DAY_S, DAY_S // 2)
+        midnights_s = sorted({max(known_until_s(time_s), spot.start_s) for time_s in probes_s})
+        high = np.concatenate(
+            [
+                self._is_high(spot.means(start_s, MINUTE_S, (end_s - start_s) // MINUTE_S))
+                for start_s, end_s in pairwise(midnights_s)
+            ]
+        )
+        turns_s = midnights_s[0] + MINUTE_S * np.flatnonzero(np.diff(high, prepend=0, append=0))
         calls = []
-        for midnight_s, end_s in pairwise(sorted({known_until_s(time_s) for time_s in probes_s})):
-            start_s = max(midnight_s, spot.start_s)
-            if end_s <= max(start_s, world.start_s):
-                continue
-            before_s = range(end_s - 3 * DAY_S, end_s, MINUTE_S)
-            published_s = before_s[bisect_left(before_s, end_s, key=known_until_s)]
-            price = spot.means(start_s, MINUTE_S, (end_s - start_s) // MINUTE_S)
-            threshold = self.threshold_eur_per_mwh
-            if threshold is None:
-                if np.ptp(price) <= _ROUNDING_EUR_PER_MWH:
-                    continue  # or a flat day would be one long event
-                deviations = THRESHOLD_SD if self.threshold_sd is None else self.threshold_sd
-                threshold = price.mean() + deviations * price.std()
-            high = price >= threshold - _ROUNDING_EUR_PER_MWH
-            turns_s = start_s + MINUTE_S * np.flatnonzero(np.diff(high, prepend=0, append=0))
-            for rise_s, fall_s in turns_s.reshape(-1, 2).tolist():
-                announced_s = max(rise_s - seconds(self.notice), published_s)
-                until_s = min(fall_s, rise_s + longest_s)
-                calls.append(Call(rise_s, until_s, announced_s, self.limit_kw, self.baseline_share))
+        for rise_s, fall_s in turns_s.reshape(-1, 2).tolist():
+            last_needed_s = min(fall_s, rise_s + longest_s - MINUTE_S)  # the price that ends it
+            before_s = range(rise_s - 3 * DAY_S, rise_s + longest_s, MINUTE_S)
+            published_s = before_s[bisect_right(before_s, last_needed_s, key=known_until_s)]
+            announced_s = max(rise_s - seconds(self.notice), min(published_s, rise_s))
+            until_s = min(fall_s, rise_s + longest_s)
+            calls.append(Call(rise_s, until_s, announced_s, self.limit_kw, self.baseline_share))
         return calls
+
+    def _is_high(self, day_eur_per_mwh: Array) -> NDArray[np.bool_]:
+        threshold = self.threshold_eur_per_mwh
+        if threshold is None:
+            deviations = THRESHOLD_SD if self.threshold_sd is None else self.threshold_sd
+            flat = np.ptp(day_eur_per_mwh) <= _ROUNDING_EUR_PER_MWH  # or it is one long event
+            spread = np.inf if flat else deviations * day_eur_per_mwh.std()
+            threshold = float(day_eur_per_mwh.mean() + spread)
+        return day_eur_per_mwh >= threshold - _ROUNDING_EUR_PER_MWH

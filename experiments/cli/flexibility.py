@@ -39,17 +39,19 @@ def flexibility(
         str | None, _option("SHARES", "The cuts to map, from 0 to 1. Default: 0.25,0.5,0.75,1.")
     ] = None,
     component: Annotated[
-        str | None, _option("NAME", "What the maps' events limit. Default: the site's import.")
+        str | None,
+        _option("NAME", "What the maps' events limit. Default: the programme's, or the import."),
     ] = None,
     notice: Annotated[
-        str | None, _option("DURATION", "For the maps' events, such as 1h or 0h. Default: 24h.")
+        str | None,
+        _option("DURATION", "For the maps' events, such as 1h. Default: the programme's, or 24h."),
     ] = None,
     maps: Annotated[bool, typer.Option(help="Make the season maps.")] = True,
     at: Annotated[
         str | None,
         _option("TIME", "The interval's start on the local clock. Default: the busiest event's."),
     ] = None,
-    duration: Annotated[str, _option("LENGTH", "The interval's length.")] = "1h",
+    duration: Annotated[str, _option("DURATION", "The interval's length.")] = "1h",
     order: Annotated[
         str | None, _option("NAMES", "Components to use up one by one. Default: the cheapest mix.")
     ] = None,
@@ -64,6 +66,7 @@ def flexibility(
     """Map how much a site can shed, when, and at what price."""
     loaded = load(scenario, settings)
 
+    from experiments.bridges.remote import is_url
     from experiments.cases import Case
     from experiments.controller_file import carried
     from experiments.controllers import controller_name
@@ -76,6 +79,11 @@ def flexibility(
 
     if not maps and (depths or component or notice):
         raise InputError("--depths, --component and --notice act only on the maps. Remove them.")
+    if maps and is_url(controller):
+        raise InputError(
+            "The maps take the controller back in time, which a served one cannot follow. Give it "
+            "by name or as file.py:Class, or add --no-maps."
+        )
     shares = _numbers("--depths", depths, lambda x: 0 < x <= 1, MAX_DEPTHS, "above 0 and up to 1")
     question = Question(
         depths=(shares or DEPTHS) if maps else (),
@@ -99,7 +107,7 @@ def flexibility(
     total = None if scheduler else work_count(case, question.programme(loaded), workers)
     with executing(title, total, workers, scheduler) as executor:
         found = analyse(case, question, executor)
-    warn(found.notes)
+    warn(note for note in found.notes if note not in simulation.notes)
     if found.cells:
         print_table(
             f"{title}, summed over all days", report.DEPTH_HEADER, report.depth_rows(found.cells)

@@ -21,6 +21,7 @@ from experiments.flexibility.season import DEPTHS, Cell, SeasonMaps, season_maps
 from experiments.output import staged, write_json
 from experiments.scenario import Scenario
 from experiments.scenario_file import to_toml
+from experiments.simulation import Simulation
 from signals.errors import InputError, suggest
 from signals.moments import epoch_s, iso_utc
 from signals.programmes import Programme
@@ -45,15 +46,16 @@ class Question:
     def programme(self, scenario: Scenario) -> Programme:
         """The scenario's first, or else events at high prices."""
         programme = next(iter(scenario.programmes), Programme(trigger="price", baseline_share=0))
-        changes = {"component": self.component, "notice": self.notice}
+        changes: dict[str, Any] = {"component": self.component, "notice": self.notice}
+        if self.notice is not None and programme.events:  # their own would come first
+            changes["events"] = tuple(
+                event.model_copy(update={"notice": None}) for event in programme.events
+            )
         return programme.model_copy(update={k: v for k, v in changes.items() if v is not None})
 
     def check(self, scenario: Scenario) -> None:
-        components, period, duration_s = (
-            scenario.components,
-            scenario.period,
-            seconds(self.duration),
-        )
+        components, period = scenario.components, scenario.period
+        duration_s = seconds(self.duration)
         limited = [name for name, spec in components.items() if spec.controllable_power()]
         if self.component is not None and self.component not in limited:
             fix = suggest(self.component, limited) if limited else "Leave it out."
@@ -137,14 +139,14 @@ class Flexibility:
 
 
 def analyse(case: Case, question: Question, executor: Executor) -> Flexibility:
+    """`question` has been checked."""
     scenario = case.scenario
-    question.check(scenario)
     programme, start_s = question.programme(scenario), question.start_s(scenario)
     cells: Sequence[Cell] = ()
-    notes: list[str] = []
+    notes = Simulation(scenario, case.world).notes
     if question.depths or start_s is None:
         maps = season_maps(case, programme, question.depths, executor)
-        cells, notes = maps.cells, [*maps.notes]
+        cells, notes = maps.cells, [*notes, *maps.notes]
         if start_s is None:
             start_s = _busiest_start_s(case, programme, maps, seconds(question.duration))
     if question.depths and not cells:
@@ -152,6 +154,11 @@ def analyse(case: Case, question: Question, executor: Executor) -> Flexibility:
     notes += _map_notes(cells)
     if len(scenario.programmes) > 1:
         notes.append("The events are those of programmes.0; the other programmes are left out.")
+    if scenario.tariff.charges_peak:
+        notes.append(
+            "The interval's cost counts any rise above the month's peak so far. Early in a month "
+            "that is too much, since the peak would have risen anyway."
+        )
     curve = shift_curve(case, start_s, seconds(question.duration), question.order)
     return Flexibility(case, question, cells, curve, [*notes, *curve.notes])
 

@@ -108,8 +108,9 @@ def _season(found: Flexibility) -> Iterator[Block]:
     yield Text(
         f"Events are called {when}, with {notice} notice. Each asks for a cut in {what}. Every day "
         "was run with and without its events, from the same state. The extra cost is what the "
-        "site needs to be paid to break even. It sheds less than asked where it cannot shed more, "
-        f"or where that would cost over the penalty of {programme.penalty_eur_per_kwh:g} EUR/kWh."
+        "site needs to be paid to break even, with any discomfort or unserved demand at its price. "
+        "It sheds less than asked where it cannot shed more, or where that would cost "
+        f"over the penalty of {programme.penalty_eur_per_kwh:g} EUR/kWh."
     )
     days = (found.local(time_s).date() for time_s in (period.start_s, period.end_s - 1))
     yield season_chart(found.cells, *days)

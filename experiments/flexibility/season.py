@@ -1,6 +1,5 @@
 """What each day's events cost at each depth (D'Ettorre et al. 2019, eq. 18-20)."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -22,9 +21,11 @@ from experiments.demand_response import (
 )
 from experiments.executor import Executor
 from experiments.flexibility.branching import RECOVERY_S, Checkpoint
+from experiments.flexibility.peak import PeakCharges
 from experiments.loop import Log, close_loop
 from experiments.scenario import Scenario
 from experiments.simulation import Simulation
+from experiments.workers.local import core_count
 from signals.events import Limit
 from signals.programmes import Call, Programme
 from signals.series import Signal
@@ -105,7 +106,7 @@ def season_maps(
     days = days if depths else []
     count = _processes(executor.workers, len(days))
     shares = [_Share(case, programme, days[i::count], depths) for i in range(count)]
-    if count == 1:
+    if count == 1 and not executor.scheduler:
         parts = [_map_days(replace(shares[0], after_day=executor.on_done))]
     else:
         parts = executor.map(_map_days, shares)
@@ -126,11 +127,17 @@ def day_cells(
     programme: Programme,
     day: EventDay,
     depths: Sequence[float],
+    peaks: PeakCharges | None = None,
 ) -> tuple[list[Cell], Signal]:
     """`run(limits)` plays the day's branch anew. Also returns the power without events."""
+
+    def cost_eur(score: Mapping[str, Any]) -> float:
+        correction_eur = peaks.total_eur() - score["costs_eur"]["peak"] if peaks else 0.0
+        return running_cost_eur(score) + correction_eur
+
     run(())
     usual, usual_kw = simulation.score(), metered_kw(simulation, programme.target)
-    cells, scoring = [], simulation.scenario.scoring
+    cells, scoring, usual_eur = [], simulation.scenario.scoring, cost_eur(usual)
     for depth in depths:
         calls = [replace(call, limit_kw=None, baseline_share=1 - depth) for call in day.calls]
         offer = Offer.against(programme, calls, usual_kw)
@@ -145,7 +152,7 @@ def day_cells(
                 depth,
                 offer.asked_kwh,
                 offer.shed_kwh(metered_kw(simulation, programme.target)),
-                running_cost_eur(score) - running_cost_eur(usual),
+                cost_eur(score) - usual_eur,
                 primary_energy_kwh(score, scoring) - primary_energy_kwh(usual, scoring),
             )
         )
@@ -153,7 +160,7 @@ def day_cells(
 
 
 def _processes(workers: int | None, days: int) -> int:
-    return max(min(workers or os.cpu_count() or 1, days // MIN_DAYS_A_PROCESS), 1)
+    return max(min(workers or core_count(), days // MIN_DAYS_A_PROCESS), 1)
 
 
 def _map_days(share: _Share) -> SeasonMaps:
@@ -166,6 +173,7 @@ def _map_days(share: _Share) -> SeasonMaps:
         saved[day.day] = Checkpoint(simulation, day.end_s), controller.snapshot()
     close_loop(simulation, controller, log)
     baseline, baseline_kw = simulation.score(), metered_kw(simulation, programme.target)
+    peaks = PeakCharges(simulation) if case.scenario.tariff.charges_peak else None
     cells: list[Cell] = []
     notes = []
     for day in share.days:
@@ -176,7 +184,7 @@ def _map_days(share: _Share) -> SeasonMaps:
             controller.restore(snapshot)
             close_loop(simulation, controller, log, until_s=day.end_s)
 
-        found, usual_kw = day_cells(simulation, run, programme, day, share.depths)
+        found, usual_kw = day_cells(simulation, run, programme, day, share.depths, peaks)
         cells += found
         if not np.allclose(usual_kw.values, baseline_kw.at(usual_kw.edges_s[:-1]), atol=1e-3):
             notes.append(

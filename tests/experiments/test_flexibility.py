@@ -1,5 +1,6 @@
 import csv
 import json
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from experiments import run
 from experiments.cases import Case
 from experiments.cli.main import app
 from experiments.executor import Executor
+from experiments.flexibility.analysis import Question
 from experiments.flexibility.interval import shift_curve
 from experiments.flexibility.profit import benefit_eur
 from experiments.flexibility.season import season_maps
@@ -75,6 +77,29 @@ def test_a_branch_costs_what_the_whole_run_with_the_event_does():
     assert [cell.shed_kwh, cell.extra_cost_eur] == pytest.approx(
         [whole["shed_kwh"], whole["extra_cost_eur"]], abs=1e-4
     )
+
+
+@pytest.mark.parametrize(("later_kw", "peak_eur"), [(4, 20), (5, 10), (9, 0)])
+def test_a_day_pays_only_for_its_part_of_the_months_peak(later_kw, peak_eur):
+    class Precharges:
+        """It adds 2 kW in the hour before the event, and gives back 72 % of that."""
+
+        def decide(self, observation):
+            hour = observation.time_s // 3600 % 24
+            return {"battery.power_kw": {16: 2, 17: -1.44}.get(hour, 0) * bool(observation.limits)}
+
+    signals = {"power": series([4] * 40 + [later_kw] * 100)}
+    components = {"battery": BATTERY, "power": {"kind": "load", "signal": "power"}}
+    scenario = site(components, 48, signals, tariff={"peak_eur_per_kw": 10})
+    (cell,) = season_maps(case(scenario, Precharges), evenings(8), [1], Executor()).cells
+    assert cell.extra_cost_eur == pytest.approx(peak_eur + 0.1 * (2 - 1.44), abs=1e-3)
+
+
+def test_the_notice_asked_for_overrides_that_of_a_listed_event():
+    event = {"start": "2024-01-08T17:00", "end": "2024-01-08T19:00", "notice": "5h"}
+    scenario = site(HYBRID, tariff=GAS, programmes=[{"events": [event], "limit_kw": 0}])
+    (call,) = Question(notice=timedelta(0)).programme(scenario).listed_calls("UTC")
+    assert call.announced_s == call.start_s
 
 
 def test_a_controller_that_cannot_be_rewound_is_pointed_out():
@@ -169,8 +194,10 @@ def test_the_command_writes_maps_a_curve_and_a_report(command, tmp_path):
 
 
 def test_an_interval_with_nothing_to_shift_is_said_to_be(command, tmp_path):
-    command("--no-maps", "--set", "signals.spot=900")
-    assert "Nothing can be shifted" in (tmp_path / "out" / "report.html").read_text()
+    command("--no-maps", "--set", "signals.spot=900", "--set", "signals.spare=1")
+    report = (tmp_path / "out" / "report.html").read_text()
+    assert "Nothing can be shifted" in report
+    assert "signals.spare: nothing uses it" in report
 
 
 @pytest.mark.parametrize(
@@ -187,6 +214,7 @@ def test_an_interval_with_nothing_to_shift_is_said_to_be(command, tmp_path):
         ("--order pump,pump", "twice"),
         ("--order pmup", "Did you mean 'pump'"),
         ("--no-maps --notice 1h", "only on the maps"),
+        ("--controller http://127.0.0.1:1", "back in time"),
         ("--availability-fees nan", "from 0 up"),
     ],
 )

@@ -7,7 +7,7 @@ from experiments.cases import Case, run_case
 from experiments.scenario_file import to_toml
 from experiments.world import load_world
 from signals.errors import InputError
-from sites import BATTERY, BOILER, START, load, series, site
+from sites import BATTERY, BOILER, START, load, scripted, series, site
 
 PUMP = {"kind": "heat_pump", "heat_max_kw": 8, "cop": 4, "part_load_coefficient": 1}
 HYBRID = {"pump": PUMP, "boiler": {**BOILER, "efficiency": 1}, "heat": load(8, "heat")}
@@ -41,6 +41,19 @@ def test_a_price_above_mean_plus_deviation_calls_for_two_hours_at_most():
     assert calls_h([50] * 24) == []
 
 
+def test_midnight_neither_ends_an_event_nor_starts_another():
+    def calls(prices):
+        spot = series(prices + [50] * 72, start=MARKET_MIDNIGHT)
+        programme = {"trigger": "price", "threshold_eur_per_mwh": 70, "limit_kw": 0}
+        scenario = hybrid(programme, signals={"spot": spot}, hours=72)
+        found = scenario.programmes[0].calls(load_world(scenario), scenario.forecast)
+        times_s = np.array([(call.start_s, call.end_s, call.announced_s) for call in found])
+        return ((times_s - MARKET_MIDNIGHT.timestamp()) / 3600).tolist()
+
+    assert calls([50] * 22 + [90] * 40) == [[22, 24, -2]]
+    assert calls([50] * 23 + [90] * 40) == [[23, 25, 13]]  # it needs the next day's prices
+
+
 def test_no_notice_comes_before_the_prices_are_published():
     assert [call[2] for call in calls_h(DAY, notice="24h")] == [13 - 24, 17 - 24]
     assert [call[2] for call in calls_h(DAY, notice="1h")] == [7, 16]
@@ -61,6 +74,29 @@ def test_delivery_cost_and_payment_solved_by_hand(controller):
     assert found["net_gain_eur"] == pytest.approx(1.16)
     assert summary["cost_eur"] == pytest.approx(4.8 - 1.16)
     assert summary["events"] == []
+
+
+def test_a_machine_that_cycles_as_ever_is_paid_nothing():
+    trips = [
+        {
+            "kind": "trip",
+            "target": "pump",
+            "start": f"2024-01-08T{h}:00",
+            "end": f"2024-01-08T{h}:30",
+        }
+        for h in (17, 18)
+    ]
+    terms = {"baseline_share": 0, "payment_eur_per_kwh": 1}
+    scenario = hybrid(HALF | terms, faults=trips, fault_costs="none")
+    found = run(scenario, scripted({"pump.heat_kw": 8})).summary["demand_response"]
+    assert found["programmes"][0]["baseline_kwh"] == pytest.approx(2)
+    assert [found["shed_kwh"], found["payments_eur"]] == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_what_two_programmes_ask_for_at_once_is_shed_once():
+    found = run(hybrid(HALF, HALF | {"component": None})).summary["demand_response"]
+    assert [own["shed_kwh"] for own in found["programmes"]] == pytest.approx([2, 2])
+    assert [found["shed_kwh"], found["specific_cost_eur_per_kwh"]] == pytest.approx([2, 0.22])
 
 
 @pytest.mark.parametrize(("payment", "shed_kwh"), [(0.1, 0), (0.15, 2)])

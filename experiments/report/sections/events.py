@@ -27,7 +27,7 @@ _FIGURES = {
 
 def spans(result: Result) -> Iterator[Span]:
     for event in result.summary["events"]:
-        yield Span(*_times_s(event), "demand response", ORANGE)
+        yield Span(*times_s(event), "demand response", ORANGE)
 
 
 def notices(result: Result) -> Iterator[Block]:
@@ -42,7 +42,7 @@ def notices(result: Result) -> Iterator[Block]:
 def charts(result: Result, window: TimeWindow) -> Iterator[TimeChart]:
     if not window.detailed:
         return
-    events = [event for event in result.summary["events"] if window.overlaps(*_times_s(event))]
+    events = [event for event in result.summary["events"] if window.overlaps(*times_s(event))]
     meters = {column.name: result.timeseries[column.name].to_numpy() for column in result.columns}
     for target in dict.fromkeys(event["target"] for event in events):
         chart = TimeChart(window, f"Power under a limit: {target}", "kW", height_px=100)
@@ -52,7 +52,7 @@ def charts(result: Result, window: TimeWindow) -> Iterator[TimeChart]:
         chart.line(limited_power_kw(meters, target), label, INK, width=1)
         own = [event for event in events if event["target"] == target]
         for event in own:
-            chart.axes.plot(_times_s(event), [event["limit_kw"]] * 2, color=RED, linewidth=3)
+            chart.axes.plot(times_s(event), [event["limit_kw"]] * 2, color=RED, linewidth=3)
         limits_kw = {event["limit_kw"] for event in own}
         chart.key(
             f"limit, {number(*limits_kw)} kW" if len(limits_kw) == 1 else "limit", RED, "line"
@@ -66,7 +66,7 @@ def details(result: Result) -> Iterator[Block]:
         return
     rows = [
         [
-            period_text(result, *_times_s(event)),
+            period_text(result, *times_s(event)),
             event["target"],
             f"{round(event['notice_h'], 2):g}",
             *(number(event[key]) for key in _FIGURES),
@@ -87,6 +87,6 @@ def details(result: Result) -> Iterator[Block]:
     )
 
 
-def _times_s(event: Mapping[str, Any]) -> tuple[int, int]:
+def times_s(event: Mapping[str, Any]) -> tuple[int, int]:
     start, end = (datetime.fromisoformat(event[key]) for key in ("start", "end"))
     return int(start.timestamp()), int(end.timestamp())

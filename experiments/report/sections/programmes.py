@@ -1,7 +1,6 @@
 """Demand-response programmes: the site beside its baseline, event by event."""
 
-from collections.abc import Iterator, Mapping
-from datetime import datetime
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from experiments.demand_response import demand_response_rows
 from experiments.headlines import number
 from experiments.report.blocks import Block, Heading, Table, Text, Tile, Tiles
 from experiments.report.palette import GREY, INK, ORANGE, RED
+from experiments.report.sections.events import MAX_OPEN_ROWS, times_s
 from experiments.report.timechart import TimeChart
 from experiments.report.window import Span, TimeWindow, period_text
 from experiments.result import Result
@@ -17,7 +17,6 @@ from experiments.settlement import limited_power_kw
 from signals.events import SITE
 
 ORDER = 36
-MAX_OPEN_ROWS = 12
 _FIGURES = {
     "baseline_kwh": "Baseline, kWh",
     "asked_kwh": "Asked, kWh",
@@ -31,21 +30,21 @@ _FIGURES = {
 def spans(result: Result) -> Iterator[Span]:
     for programme in _programmes(result):
         for event in programme["events"]:
-            yield Span(*_times_s(event), "event", ORANGE)
+            yield Span(*times_s(event), "event", ORANGE)
 
 
 def overview(result: Result) -> Iterator[Block]:
     if not _programmes(result):
         return
     found = result.summary["demand_response"]
-    asked_kwh = sum(programme["asked_kwh"] for programme in found["programmes"])
+    asked = " and ".join(number(programme["asked_kwh"], 1) for programme in found["programmes"])
     yield Tiles(
         [
             Tile(
                 "Shed in events",
                 number(found["shed_kwh"], 1),
                 "kWh",
-                f"of {number(asked_kwh, 1)} asked",
+                f"of {asked} asked",
             ),
             Tile(
                 "Cost of shedding", number(found["extra_cost_eur"]), "EUR", "against no programme"
@@ -78,13 +77,13 @@ def details(result: Result) -> Iterator[Block]:
     yield Heading("Demand-response programmes")
     yield Text(
         "The baseline is the same controller's run without the programmes. Pre-charging and "
-        "rebound are the energy drawn above it before and after an event, for a day at most. The "
-        "time between two events counts to the nearer, but to none before it is announced."
+        "rebound are the energy drawn above it before and after an event, for a day at most. "
+        "Energy between two events counts to the nearer, once that one has been announced."
     )
     yield Table(["In all", ""], demand_response_rows(result.summary["demand_response"]))
     rows = [
         [
-            period_text(result, *_times_s(event)),
+            period_text(result, *times_s(event)),
             programme["target"],
             f"{round(event['notice_h'], 2):g}",
             *(number(event[key]) for key in _FIGURES),
@@ -99,8 +98,3 @@ def details(result: Result) -> Iterator[Block]:
 
 def _programmes(result: Result) -> list[dict[str, Any]]:
     return list((result.summary.get("demand_response") or {}).get("programmes", ()))
-
-
-def _times_s(event: Mapping[str, Any]) -> tuple[int, int]:
-    start, end = (datetime.fromisoformat(event[key]) for key in ("start", "end"))
-    return int(start.timestamp()), int(end.timestamp())
