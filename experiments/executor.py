@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from experiments.workers.attempt import Failure, attempt
+from experiments.workers.attempt import Failure, attempt, heeding_ctrl_c
 from experiments.workers.local import core_count, run_locally
 from signals.errors import InputError
 
@@ -35,7 +35,7 @@ class Executor:
     def map(self, function: Callable[[Case], Outcome], cases: Sequence[Case]) -> list[Outcome]:
         """For work that needs every outcome: the first failure is raised."""
         if not self.scheduler and min(self.workers or core_count(), len(cases)) <= 1:
-            return [self._counted(function(case)) for case in cases]
+            return [self._counted(heeding_ctrl_c()(function)(case)) for case in cases]
         outcomes: dict[int, Outcome] = {}
         with closing(self.each(function, cases)) as finished:
             for index, outcome in finished:

@@ -36,7 +36,9 @@ def fleet(
             metavar="FILE", help="A CSV list of keys that go together; a site gets a row."
         ),
     ] = None,
-    sites: Annotated[int, typer.Option(min=2, max=10_000, help="How many to simulate.")] = 20,
+    sites: Annotated[
+        int, typer.Option(metavar="N", min=2, max=10_000, help="How many to simulate.")
+    ] = 20,
     controller: Annotated[
         str, typer.Option(metavar="NAME", help="mpc, rule, tuned-rule, oracle or file.py:Class.")
     ] = "mpc",
@@ -47,9 +49,12 @@ def fleet(
         ),
     ] = None,
     bid_kw: Annotated[
-        float | None, typer.Option(help="The bid to reach. Default: the market's least.")
+        float | None,
+        typer.Option(metavar="KW", help="The bid to reach. Default: the market's least."),
     ] = None,
-    share: Annotated[float, typer.Option(help="The share of hours to reach it in.")] = 0.95,
+    share_of_hours: Annotated[
+        float, typer.Option(metavar="SHARE", help="In how many to reach it, up to 1.")
+    ] = 0.95,
     settings: SetOption = None,
     out: OutOption = None,
     cache: CacheOption = None,
@@ -65,7 +70,7 @@ def fleet(
     from experiments.sweeps.values import parse_values, read_list
 
     ranges, listed = parse_values("--draw", draw or ()), read_list(types) if types else ()
-    question = Question(sites, ranges, listed, controller, product, bid_kw, share)
+    question = Question(sites, ranges, listed, controller, product, bid_kw, share_of_hours)
     check_writable(out or Path("results"))
     store = case_store(cache, out, fresh)
     plan = FleetPlan(scenario, parse_overrides(settings or ()), question, store)

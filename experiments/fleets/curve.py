@@ -1,6 +1,6 @@
-"""The share of hours in which N sites reach a bid, by resampling the sites that were simulated.
+"""The share of hours in which N sites reach a bid, from fleets made of the sites simulated.
 
-A site is drawn with all of its hours, so what the sites have in common in an hour is kept: when the
+A site is taken with all of its hours, so what the sites have in common in an hour is kept: when the
 weather or the price takes one out, it takes out its like.
 """
 
@@ -29,17 +29,16 @@ class Curve:
     sites: NDArray[np.int64]
     share: Array
     """Of the median fleet of that many sites."""
-    low: Array
-    high: Array
-    """Bounds for one such fleet, given how few sites and days were simulated."""
+    share_sure: Array
+    """What `CONFIDENCE` of such fleets reach or pass, given how few sites were simulated."""
 
-    def sites_for(self, share: float) -> tuple[int | None, int | None, int | None]:
-        """The estimate, and the least and most that it may be. None where the curve ends first."""
-        estimate, least, most = (
+    def sites_for(self, share: float) -> tuple[int | None, int | None]:
+        """For the median fleet, and to be sure. None where the curve ends first."""
+        median, sure = (
             next((int(n) for n in self.sites[shares >= share - 1e-9]), None)
-            for shares in (self.share, self.high, self.low)
+            for shares in (self.share, self.share_sure)
         )
-        return estimate, least, most
+        return median, sure
 
 
 def fleet_sizes(offered_kw: Array, held_kw: Array, bid_kw: float) -> NDArray[np.int64]:
@@ -49,9 +48,8 @@ def fleet_sizes(offered_kw: Array, held_kw: Array, bid_kw: float) -> NDArray[np.
         return np.array([1, len(held_kw)])
     hourly_kw = kw.mean(axis=0)
     ample = 3 * bid_kw / hourly_kw[hourly_kw > 0].min()
-    most = (
-        min(ample, LARGEST_MULTIPLE * bid_kw / kw.mean()) + 20
-    )  # a few sites can all be poor ones
+    spare = 20  # a few sites can all be poor ones
+    most = min(ample, LARGEST_MULTIPLE * bid_kw / kw.mean()) + spare
     least = max(math.ceil(bid_kw * _REACHED / offered_kw.max()) - 1, 1)
     sizes = [least]
     while sizes[-1] < most:
@@ -60,36 +58,53 @@ def fleet_sizes(offered_kw: Array, held_kw: Array, bid_kw: float) -> NDArray[np.
 
 
 def bid_curve(kw: Array, bid_kw: float, sizes: NDArray[np.int64], seed: int) -> Curve:
-    """`kw` has a row for each simulated site, and a column for each hour."""
-    rng, (count, hours) = np.random.default_rng(seed), kw.shape
-    of_bid, added = (kw / bid_kw).astype(np.float32), np.diff(sizes, prepend=0)
-    even = np.full(count, 1 / count)
-    blocks = np.arange(hours) // block_hours(hours)
+    """`kw` has a row for each simulated site, and a column for each hour.
 
-    def shares(mix: Array, weights: Array) -> Array:
-        """Of one fleet as it grows, so that no curve can fall."""
-        members = rng.multinomial(added, mix).cumsum(axis=0).astype(np.float32)
-        reached = (members @ of_bid >= _REACHED).astype(np.float32)
-        result: Array = (reached @ weights.astype(np.float32)).astype(float) / weights.sum()
-        return result
+    Each fleet grows site by site, so that no curve can fall.
+    """
+    rng, count = np.random.default_rng(seed), len(kw)
+    of_bid = (kw / bid_kw).astype(np.float32)
 
-    def resampled(size: int) -> Array:
-        return rng.multinomial(size, np.full(size, 1 / size)).astype(float)
+    def shares(members: NDArray[np.int64]) -> Array:
+        reached: Array = (members.astype(np.float32) @ of_bid >= _REACHED).mean(axis=1)
+        return reached
 
-    share = np.median([shares(even, np.ones(hours)) for _ in range(DRAWS)], axis=0)
-    others = [
-        shares(resampled(count) / count, resampled(blocks[-1] + 1)[blocks]) for _ in range(DRAWS)
-    ]
-    low, high = np.quantile(others, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
-    return Curve(sizes, share, np.minimum(low, share), np.maximum(high, share))
+    def in_turn() -> NDArray[np.int64]:
+        """No site twice before all are in: copies drop out together, as real sites need not."""
+        return -((rng.permutation(count) - sizes[:, None]) // count)
+
+    def recruited() -> NDArray[np.int64]:
+        """At random, from a population that might have given the sites simulated."""
+        mix = rng.multinomial(count, np.full(count, 1 / count)) / count
+        return rng.multinomial(np.diff(sizes, prepend=0), mix).cumsum(axis=0)
+
+    share = np.quantile([shares(in_turn()) for _ in range(DRAWS)], 0.5, axis=0, method="lower")
+    others = [shares(recruited()) for _ in range(DRAWS)]
+    sure = np.quantile(others, 1 - CONFIDENCE, axis=0, method="lower")
+    return Curve(sizes, share, np.minimum(sure, share))
+
+
+def share_left_out(kw: Array, bid_kw: float, share: float) -> float | None:
+    """What a fleet of mean sites, sized for `share` on all other days, reaches on a day left out.
+
+    The curve has hindsight, and this has none. None if there is no other day, or no such fleet.
+    """
+    with np.errstate(divide="ignore"):
+        sites = np.ceil(bid_kw * _REACHED / np.maximum(kw.mean(axis=0), 0))
+    blocks = np.arange(len(sites)) // block_hours(len(sites))
+    if blocks[-1] == 0:
+        return None
+    sized = np.array(
+        [
+            np.quantile(sites[blocks != block], share, method="inverted_cdf")
+            for block in range(blocks[-1] + 1)
+        ]
+    )
+    if np.isinf(sized).all():
+        return None
+    return float(np.mean(np.isfinite(sites) & (sites <= sized[blocks])))
 
 
 def block_hours(hours: int) -> int:
-    """Hours are resampled by the day or, as weather lasts, by the week where there are enough."""
+    """Hours are left out by the day or, as weather lasts, by the week where there are enough."""
     return 24 * (7 if hours >= 24 * WEEKLY_FROM_DAYS else 1)
-
-
-def simulated_shares(kw: Array, bid_kw: float) -> Array:
-    """Of the first site, the first two and so on, with no resampling."""
-    shares: Array = (kw.cumsum(axis=0) >= bid_kw * _REACHED).mean(axis=1)
-    return shares

@@ -13,20 +13,17 @@ import pandas as pd
 from experiments.controller_file import carried
 from experiments.controllers import ControllerChoice, controller_name
 from experiments.executor import Executor
-from experiments.fleets.curve import bid_curve, fleet_sizes, simulated_shares
+from experiments.fleets.curve import bid_curve, fleet_sizes, share_left_out
 from experiments.fleets.draws import Ranges, check_own, drawn, load_signals, pooled, with_own_loads
 from experiments.fleets.site import FIGURES, HOURLY, run_site
 from experiments.output import staged, write_json
 from experiments.result import write_csv
 from experiments.scenario import Scenario
-from experiments.sweeps.batch import Batch, Job, mismatch_notes, variant
+from experiments.sweeps.batch import Batch, Job, Outcome, mismatch_notes, variant
 from experiments.sweeps.store import Store
-from experiments.sweeps.sweep import check_given_once, gathered
 from experiments.sweeps.tables import Row, cells, write_rows
-from experiments.sweeps.values import Between, Keys, described, shown
-from experiments.workers.attempt import Failure, WorkError
-from plant.specs.reserve import bidders
-from signals.errors import InputError, suggest
+from experiments.sweeps.values import Between, Keys, check_given_once, described, shown
+from signals.errors import InputError, RunError, suggest
 from signals.markets import MARKETS, PRODUCTS, ProductName
 from signals.moments import iso_utc
 from signals.series import Array, grid_s
@@ -86,7 +83,7 @@ class FleetPlan:
         check_given_once([fixed, typed, question.ranges])
         self._product, self._bid_kw = _terms(base, question)
         controller, market = carried(question.controller), pooled(base, self._product)
-        self._rows: list[Row] = []
+        self._fixed = cells(fixed)
         jobs = []
         for number in range(1, question.sites + 1):
             keys = drawn(base.seed, number, question.ranges, question.types)
@@ -96,32 +93,26 @@ class FleetPlan:
                 _check_site(site)
             except InputError as error:
                 raise InputError(f"{label}: {error}") from None
-            self._rows.append({"site": number, **cells(keys)})
-            jobs.append(Job(label, site, controller, partial(with_own_loads, number)))
-        self._notes = self._input_notes([job.scenario for job in jobs])
+            row = {"site": number, **cells(keys)}
+            jobs.append(Job(label, row, site, controller, partial(with_own_loads, number)))
+        self._notes = self._input_notes()
         self.batch = Batch(run_site, jobs, store)
-        self._notes += self.batch.notes
 
     def run(self, executor: Executor) -> Fleet:
         question, period = self._question, self.base.period
-        rows, hours = [dict(row) for row in self._rows], (period.end_s - period.start_s) // HOUR_S
-        kw = np.zeros((len(HOURLY), len(rows), hours))
-        noted: dict[str, list[int]] = {}
-        synthetic: set[str] = set()
-        for index, outcome in self.batch.run(executor):
-            if isinstance(outcome, Failure):
-                rows[index] |= {"status": "failed", "error": outcome.cause}
-                continue
+        hours = (period.end_s - period.start_s) // HOUR_S
+        kw = np.zeros((len(HOURLY), question.sites, hours))
+
+        def figures(index: int, outcome: Outcome) -> Row:
             kw[:, index] = [outcome[name] for name in HOURLY]
-            rows[index] |= {"status": "ok", "error": None, **_means(kw[:, index])}
-            rows[index] |= {key: outcome[key] for key in FIGURES}
-            synthetic.update(outcome["synthetic_signals"])
-            for note in outcome["notes"]:
-                noted.setdefault(note, []).append(index + 1)
+            return _means(kw[:, index]) | {key: outcome[key] for key in FIGURES}
+
+        tally = self.batch.run(executor, figures, "site")
+        rows = tally.rows
         done = [row["status"] == "ok" for row in rows]
         if sum(done) < 2:
             cause = next(row["error"] for row in rows if row["error"])
-            raise WorkError(f"{done.count(False)} of {len(done)} sites failed. The first: {cause}")
+            raise RunError(f"{tally.failed} of {len(done)} sites failed. The first: {cause}")
         kw = kw[:, done]
         curve, needed = self._answer(*(kw[HOURLY.index(n)] for n in ("offered_kw", "held_kw")))
         times = pd.to_datetime(grid_s(period.start_s, HOUR_S, hours), unit="s", utc=True)
@@ -135,14 +126,15 @@ class FleetPlan:
             "start": iso_utc(period.start_s),
             "end": iso_utc(period.end_s),
             "seed": self.base.seed,
-            "synthetic_signals": sorted(synthetic),
+            "synthetic_signals": tally.synthetic_signals,
             "product": self._product,
             "bid_kw": self._bid_kw,
             "share": question.share,
+            "set": self._fixed,
             "keys": self._keys,
             "draws": {key: _range_text(values) for key, values in question.ranges.items()},
             "simulated": sum(done),
-            "failed": done.count(False),
+            "failed": tally.failed,
             "kept": self.batch.kept,
             "needed": needed,
             "total": {
@@ -151,7 +143,7 @@ class FleetPlan:
                 "sum_of_peaks_kw": float(peaks_kw.sum()),
                 "hours_without_reserve": int((hourly["held_kw"] == 0).sum()),
             },
-            "notes": [*self._notes, *gathered(noted, sum(done), "site")],
+            "notes": [*self._notes, *tally.notes],
             "sites": rows,
         }
         return Fleet(summary, hourly, curve, period.timezone)
@@ -160,38 +152,31 @@ class FleetPlan:
         bid_kw, seed, simulated = self._bid_kw, self.base.seed, len(held_kw)
         sizes = fleet_sizes(offered_kw, held_kw, bid_kw)
         held, offered = (bid_curve(kw, bid_kw, sizes, seed) for kw in (held_kw, offered_kw))
-        direct = dict(enumerate(simulated_shares(held_kw, bid_kw).tolist(), 1))
         curve = pd.DataFrame(
             {
                 "sites": sizes,
                 "share": held.share,
-                "share_low": held.low,
-                "share_high": held.high,
+                "share_sure": held.share_sure,
                 "share_offered": offered.share,
-                "share_simulated": [direct.get(size, np.nan) for size in sizes.tolist()],
                 "extrapolated": (sizes > simulated).astype(int),
             }
         )
         needed = []
         for share in sorted({*SHARES, self._question.share}):
-            sites, least, most = held.sites_for(share)
+            sites, sure = held.sites_for(share)
             needed.append(
                 {
                     "share": share,
                     "sites": sites,
-                    "sites_low": least,
-                    "sites_high": most,
+                    "sites_sure": sure,
                     "sites_offered": offered.sites_for(share)[0],
+                    "share_left_out": share_left_out(held_kw, bid_kw, share),
                     "extrapolated": sites is None or sites > simulated,
                 }
             )
         return curve, needed
 
-    def _input_notes(self, sites: Sequence[Scenario]) -> list[str]:
-        if not any(bidders(site.reserves, site.components) for site in sites):
-            raise InputError(
-                "No site can hold reserve. Add a battery, or a heat pump that charges a tank."
-            )
+    def _input_notes(self) -> list[str]:
         base, notes = self.base, mismatch_notes(self.base, self._keys)
         if base.reserves and (base.reserves.sold_kw or base.reserves.traded != (self._product,)):
             notes.append(
@@ -220,7 +205,7 @@ def _terms(base: Scenario, question: Question) -> tuple[ProductName, float]:
     if not 0 < bid_kw < np.inf:
         raise InputError("--bid-kw must be above 0. For 0.1 MW, give 100.")
     if not 0 < question.share <= 1:
-        raise InputError("--share must be above 0 and up to 1. For 95 % of hours, give 0.95.")
+        raise InputError("--share-of-hours must be above 0 and up to 1. For 95 %, give 0.95.")
     if base.period.start_s % HOUR_S or base.period.end_s % HOUR_S:
         raise InputError(
             "period: reserve is sold by the hour. Start and end on whole hours of UTC."

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from experiments.fleets.curve import block_hours
+from experiments.fleets.curve import CONFIDENCE, block_hours
 from experiments.headlines import number
 from experiments.report import (
     Block,
@@ -23,36 +23,52 @@ from experiments.report import (
 )
 from experiments.report.palette import BLUE, FAINT, GREEN, GREY, INK, ORANGE
 from experiments.sweeps.report import clipped
-from experiments.sweeps.values import shown
+from experiments.sweeps.values import described, shown
 
 if TYPE_CHECKING:
     from experiments.fleets.fleet import Fleet
 
 Summary = Mapping[str, Any]
 PRODUCT_NAMES = {"fcr_n": "FCR-N", "fcr_d_up": "FCR-D up", "fcr_d_down": "FCR-D down"}
-NEEDED_HEADER = ("Share of hours", "Sites needed", "95 % interval", "If every offer held")
-FEW_SITES = 10
+SURE = f"{100 * CONFIDENCE:g} % sure"
+NEEDED_HEADER = (
+    "Share of hours",
+    "Sites, median fleet",
+    f"Sites, {SURE}",
+    "Sites, if every offer held",
+    "Share without hindsight",
+)
+FEW_SITES = 20
+_WHY_NOT = {
+    "rule": "The rule bids only batteries.",
+    **dict.fromkeys(
+        ("mpc", "oracle"),
+        "This controller bids only where it pays; rule bids its batteries in every hour.",
+    ),
+}
 HOURLY_UP_TO_DAYS = 31
 
 
 def answer(fleet: "Fleet") -> str:
     summary = fleet.summary
     row, bid, share = _asked(summary), _bid(summary), _percent(summary["share"])
-    if row["sites"] is not None:
+    if (sites := row["sites"]) is not None:
         return (
-            f"{row['sites']:,} sites hold {bid} through {share} of the hours "
-            f"(95 % interval: {_interval(fleet, row)})."
+            f"{sites:,} {'site holds' if sites == 1 else 'sites hold'} {bid} through {share} of "
+            f"the hours simulated. To be {SURE}, whichever sites join, take "
+            f"{_count(fleet, row['sites_sure'])}."
         )
     last, empty = fleet.curve.iloc[-1], summary["total"]["hours_without_reserve"]
-    text = (
+    if empty > (1 - summary["share"]) * len(fleet.hourly):
+        return (
+            f"No number of these sites holds {bid} through {share} of the hours. In {empty} of "
+            f"{len(fleet.hourly)} hours, no simulated site held any. "
+            + _WHY_NOT.get(summary["controller"], "")
+        ).strip()
+    return (
         f"{int(last['sites']):,} sites hold {bid} through only {_percent(last['share'], 3)} of "
         f"the hours, not {share}."
     )
-    if empty:
-        text += f" In {empty} of {len(fleet.hourly)} hours, no simulated site held any."
-    if empty and summary["controller"] in ("mpc", "oracle"):
-        text += " This controller bids only where it pays; rule bids its batteries in every hour."
-    return text
 
 
 def needed_rows(fleet: "Fleet") -> list[list[str]]:
@@ -60,8 +76,9 @@ def needed_rows(fleet: "Fleet") -> list[list[str]]:
         [
             _percent(row["share"]),
             _count(fleet, row["sites"]),
-            _interval(fleet, row),
+            _count(fleet, row["sites_sure"]),
             _count(fleet, row["sites_offered"]),
+            "–" if row["share_left_out"] is None else _percent(row["share_left_out"], 3),
         ]
         for row in fleet.summary["needed"]
     ]
@@ -69,19 +86,25 @@ def needed_rows(fleet: "Fleet") -> list[list[str]]:
 
 def limits(fleet: "Fleet") -> list[str]:
     """What the answer rests on."""
-    summary, days = fleet.summary, len(fleet.hourly) / 24
-    count, lines = summary["simulated"], []
-    if _asked(summary)["extrapolated"]:
+    summary, hours = fleet.summary, len(fleet.hourly)
+    count, asked, unit, lines = summary["simulated"], _asked(summary), _block(fleet), []
+    if (left_out := asked["share_left_out"]) is not None and left_out < summary["share"] - 0.005:
+        lines.append(
+            f"That is with hindsight. Sized on the other {unit}s, a fleet held the bid through "
+            f"only {_percent(left_out, 3)} of the hours of a {unit} left out."
+        )
+    if asked["extrapolated"]:
         lines.append(
             f"Extrapolated: {count} sites were simulated. Larger fleets are made of copies of "
-            "them, so they hold no kind of site that these lack."
+            "them, which hold no other kind of site, and do not cover for each other."
         )
     if count < FEW_SITES:
-        lines.append(f"With only {count} sites the interval is too narrow. Simulate 20 or more.")
-    if days < 365:
+        lines.append(f"{count} sites are too few to be {SURE}. Simulate {FEW_SITES} or more.")
+    if hours < 365 * 24:
+        blocks = -(-hours // block_hours(hours))
         lines.append(
-            f"The share is that of the {days:.3g} days simulated. It says nothing of other seasons "
-            "or prices, or of anything that did not happen in them."
+            f"The {hours:,} hours simulated say nothing of other seasons or prices. Even in like "
+            f"conditions, up to one {unit} in {blocks + 1} is worse than any of them."
         )
     return lines
 
@@ -115,7 +138,6 @@ def fleet_report(fleet: "Fleet") -> str:
     if failed := failure_lines(summary):
         text = f"{len(failed)} sites failed and are left out, which may bias every figure below."
         blocks.append(Notice(text, items=clipped(failed)))
-    unit = "days" if block_hours(len(fleet.hourly)) == 24 else "weeks"
     blocks += [
         Heading(f"How many sites make a bid of {_bid(summary)}?"),
         Notice(answer(fleet), "info", limits(fleet)),
@@ -124,9 +146,9 @@ def fleet_report(fleet: "Fleet") -> str:
             NEEDED_HEADER,
             needed_rows(fleet),
             "A site counts with what it delivered in its worst minute of the hour. That is "
-            "cautious, since sites that falter in different minutes cover for each other; the "
-            "last column is the other extreme. The interval allows for which sites join, and for "
-            f"how few sites and {unit} were simulated.",
+            "cautious, since sites that falter in different minutes cover for each other; "
+            "“if every offer held” is the other extreme. The last column sizes the fleet on all "
+            f"{_block(fleet)}s but one, and tries it on that one.",
         ),
         Heading(f"The {summary['simulated']} simulated sites together"),
         Tiles(total_tiles(summary)),
@@ -141,6 +163,8 @@ def fleet_report(fleet: "Fleet") -> str:
     if summary["keys"]:
         rows = [[key, summary["draws"].get(key, "with the site's type")] for key in summary["keys"]]
         blocks.append(Table(["Key", "Drawn"], rows))
+    if summary["set"]:
+        blocks.append(Text(f"At every site: {described(summary['set'])}.", quiet=True))
     blocks.append(_site_table(summary))
     if summary["notes"]:
         blocks.append(Notice("Notes", "info", clipped(summary["notes"])))
@@ -171,35 +195,30 @@ def _count(fleet: "Fleet", sites: int | None) -> str:
     return f"over {fleet.curve['sites'].iloc[-1]:,}" if sites is None else f"{sites:,}"
 
 
-def _interval(fleet: "Fleet", row: Summary) -> str:
-    if row["sites_low"] is None:
-        return "–"
-    return f"{row['sites_low']:,} to {_count(fleet, row['sites_high'])}"
+def _block(fleet: "Fleet") -> str:
+    return "day" if block_hours(len(fleet.hourly)) == 24 else "week"
 
 
 def _curve_chart(fleet: "Fleet") -> Chart:
     summary, curve = fleet.summary, fleet.curve
-    rising = curve["sites"][curve["share_low"] < curve["share_low"].iloc[-1] - 0.005]
-    wanted = [*rising[-1:], curve["sites"].iloc[0], _asked(summary)["sites_high"] or 0]
+    rising = curve["sites"][curve["share_sure"] < curve["share_sure"].iloc[-1] - 0.005]
+    wanted = [*rising[-1:], curve["sites"].iloc[0], _asked(summary)["sites_sure"] or 0]
     right = min(1.25 * max(wanted) + 1, curve["sites"].iloc[-1])
     made, axes = figure(height_in=3.8)
     if summary["simulated"] < right:
         label = f"Beyond the {summary['simulated']} sites simulated"
         axes.axvspan(summary["simulated"], right, color=FAINT, alpha=0.5, lw=0, label=label)
-    low, high, offered, share = (
-        100 * curve[name] for name in ("share_low", "share_high", "share_offered", "share")
-    )
+    sure, offered, share = (100 * curve[name] for name in ("share_sure", "share_offered", "share"))
     x, steps = curve["sites"], {"drawstyle": "steps-post"}
-    axes.fill_between(x, low, high, step="post", color=BLUE, alpha=0.2, lw=0, label="95 % interval")
+    axes.fill_between(x, sure, share, step="post", color=BLUE, alpha=0.2, lw=0)
+    axes.plot(x, sure, color=BLUE, lw=0.8, label=SURE, **steps)
     axes.plot(x, offered, "--", color=ORANGE, label="Offered", **steps)
     axes.plot(x, share, color=BLUE, lw=2, label="Held all hour", **steps)
-    if curve["share_simulated"].max() > 0:
-        axes.plot(x, 100 * curve["share_simulated"], ".", color=INK, label="As simulated")
     axes.axhline(100 * summary["share"], color=GREY, lw=0.8)
     if (sites := _asked(summary)["sites"]) is not None:
         point = sites, 100 * summary["share"]
         axes.plot(*point, "o", color=INK)
-        axes.annotate(f"{sites:,} sites", point, (6, -14), textcoords="offset points")
+        axes.annotate(f"{sites:,} sites", point, (-6, -14), textcoords="offset points", ha="right")
     axes.set(xlim=(0, right), ylim=(0, 102), xlabel="Sites in the fleet", ylabel="Hours, %")
     axes.xaxis.get_major_locator().set_params(integer=True)
     made.legend(loc="outside upper left", ncols=5)

@@ -64,7 +64,7 @@ def _by_hour(batches: list[dict[str, Any]], product: str) -> list[Any]:
     """The mean net import, the reserve sold, and what was delivered of it in the worst minute."""
 
     def minutes(name: str) -> Any:
-        """A site with nothing that can hold the product has no meters for it."""
+        """A site whose machines cannot hold this product has no meters for it."""
         parts = [batch.get(name, 0 * batch["grid.import_kw"]) for batch in batches]
         return np.concatenate(parts).reshape(-1, HOUR_S // MINUTE_S)
 
@@ -97,9 +97,8 @@ class _Probe:
         return extremes_kw
 
     def _try(self, setpoints: Mapping[str, float]) -> tuple[float, float]:
-        plant = copy.copy(
-            self._simulation.plant
-        )  # it replaces its arrays, and never writes in them
+        # A plant replaces its arrays, and never writes in them.
+        plant = copy.copy(self._simulation.plant)
         steps = range(HOUR_S // self._simulation.site.step_s)
         records = np.concatenate([plant.advance(setpoints).records for _ in steps])
         import_kw, export_kw, discomfort_kh, unserved_kwh = records[:, self._meters].mean(axis=0)

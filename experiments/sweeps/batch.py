@@ -1,9 +1,10 @@
 """Checks many cases, and runs those that are not in the store, with few worlds in memory."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,11 @@ from experiments.scenario import Scenario
 from experiments.scenario_file import load_scenario, overridden
 from experiments.simulation import Simulation
 from experiments.sweeps.store import Store
+from experiments.sweeps.tables import Row
 from experiments.sweeps.values import Keys
-from experiments.workers.attempt import Failure
+from experiments.workers.attempt import SOLVERS, Failure, heeding_ctrl_c
 from experiments.world import load_world
-from signals.errors import InputError
+from signals.errors import InputError, RunError
 from signals.world import World
 
 Outcome = dict[str, Any]
@@ -31,11 +33,22 @@ _SITE_SECTIONS = {"name", "components", "mismatch", "sensors", "events", "progra
 @dataclass(frozen=True)
 class Job:
     label: str
+    row: Row
+    """What tells it from the others."""
     scenario: Scenario
     controller: ControllerChoice
     """From `carried`."""
     own_world: Callable[[Scenario, World], World] | None = None
     """Changes the world that the scenario names."""
+
+
+@dataclass(frozen=True)
+class Tally:
+    rows: list[Row]
+    """Each job's own, with its status, its error and its figures."""
+    failed: int
+    synthetic_signals: list[str]
+    notes: list[str]
 
 
 class Batch:
@@ -45,6 +58,9 @@ class Batch:
         self, function: Callable[[Case], Outcome], jobs: Sequence[Job], store: Store | None
     ) -> None:
         self._function, self._jobs, self._store = function, jobs, store
+        # The two differ if the source has been edited since this process first read it.
+        self._code = code_version(), code_version.__wrapped__()
+        self._libraries = [version(name) for name in (*SOLVERS, "numpy", "scipy", "pvlib")]
         self._last_world: tuple[str, World, str] | None = None
         self._world_keys = [_world_key(job.scenario) for job in jobs]
         self._kept: dict[int, str] = {}
@@ -58,7 +74,8 @@ class Batch:
                     self._kept[index] = key
                     continue
                 if case.scenario is not checked:
-                    checked = Simulation(case.scenario, case.world).scenario
+                    with heeding_ctrl_c():
+                        checked = Simulation(case.scenario, case.world).scenario
             except InputError as error:
                 raise InputError(f"{jobs[index].label}: {error}") from None
             self._missing.setdefault(key, []).append(index)
@@ -71,17 +88,41 @@ class Batch:
     def to_run(self) -> int:
         return len(self._missing)
 
-    @property
-    def notes(self) -> list[str]:
-        if self._store is None or all(_can_be_kept(job.controller) for job in self._jobs):
-            return []
-        return ["Only the runs of built-in controllers and of file.py:Class are kept."]
+    def run(self, executor: Executor, figures: Callable[[int, Outcome], Row], noun: str) -> Tally:
+        """`figures` gets each job's index and outcome. The notes call a job a `noun`."""
+        rows = [dict(job.row) for job in self._jobs]
+        noted: dict[str, list[int]] = {}
+        synthetic: set[str] = set()
+        for index, outcome in self._outcomes(executor):
+            if isinstance(outcome, Failure):
+                rows[index] |= {"status": "failed", "error": outcome.cause}
+                continue
+            rows[index] |= {"status": "ok", "error": None, **figures(index, outcome)}
+            synthetic.update(outcome["synthetic_signals"])
+            for note in outcome["notes"]:
+                noted.setdefault(note, []).append(index + 1)
+        failed = sum(row["status"] == "failed" for row in rows)
+        notes = [*self._keeping_notes(), *_gathered(noted, len(rows) - failed, noun)]
+        return Tally(rows, failed, sorted(synthetic), notes)
 
-    def run(self, executor: Executor) -> Iterator[tuple[int, Outcome | Failure]]:
+    def _keeping_notes(self) -> Iterator[str]:
+        if self._store and not all(_can_be_kept(job.controller) for job in self._jobs):
+            yield "Only the runs of built-in controllers and of file.py:Class are kept."
+        reused = (self._jobs[index].controller for index in self._kept)
+        for name in sorted({controller_name(c) for c in reused if isinstance(c, ControllerFile)}):
+            yield (
+                f"Kept runs of {name} were used, as its source is the same. If a file that it "
+                "opens has changed, add --fresh."
+            )
+
+    def _outcomes(self, executor: Executor) -> Iterator[tuple[int, Outcome | Failure]]:
         """Each job's index and outcome, in no order. An outcome is stored before it is yielded."""
         gone = Failure("its kept result was removed meanwhile. Run this again.")
         for index, key in self._kept.items():
             yield index, self._stored(index, key) or gone
+        if self._store and self._store.fresh:
+            for key in self._missing:  # or an interrupted sweep would go on with the old ones
+                self._store.drop(key)
         sent: list[str] = []
         changed: dict[str, Failure] = {}
 
@@ -98,7 +139,8 @@ class Batch:
                     yield case
 
         if self._missing:
-            with closing(executor.each(partial(_run, self._function), cases())) as finished:
+            work = partial(_run, self._function, self._code if self._store else ())
+            with closing(executor.each(work, cases())) as finished:
                 for number, outcome in finished:
                     indices = self._missing[sent[number]]
                     if (store := self._store_of(indices[0])) and not isinstance(outcome, Failure):
@@ -126,7 +168,9 @@ class Batch:
         settings = job.scenario.model_dump(
             exclude={"name": True, "signals": True, "forecast": {"archives"}}
         )
-        key = digest(code_version(), self._function.__name__, settings, data, controller)
+        key = digest(
+            self._code, self._libraries, self._function.__name__, settings, data, controller
+        )
         return Case(job.scenario, world, job.controller), key
 
     def _store_of(self, index: int) -> Store | None:
@@ -159,7 +203,21 @@ def _can_be_kept(controller: ControllerChoice) -> bool:
     return isinstance(controller, ControllerFile) or controller in BUILT_IN
 
 
-def _run(function: Callable[[Case], Outcome], case: Case) -> Outcome:
+def _gathered(noted: Mapping[str, Sequence[int]], count: int, noun: str) -> list[str]:
+    """Each note once, with the numbers of those that have it, unless all `count` do."""
+    notes = []
+    for numbers, note in sorted((sorted(numbers), note) for note, numbers in noted.items()):
+        some = ", ".join(map(str, numbers[:8]))
+        more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
+        who = f"{noun.capitalize()}{'s' * (len(numbers) > 1)} {some}{more}: "
+        notes.append(note if len(numbers) == count else who + note)
+    return notes
+
+
+def _run(function: Callable[[Case], Outcome], code: Sequence[str], case: Case) -> Outcome:
+    """`code` is what the outcome will be kept under. A new worker imports what is on disk now."""
+    if code and code_version() not in code:
+        raise RunError("flexloop's code changed meanwhile. Run this again.")
     return function(replace(case, controller=at_hand(case.controller)))
 
 

@@ -1,6 +1,7 @@
 """The report of a sweep."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from experiments.report import (
 )
 from experiments.sweeps.means import Mean, means, ranking, short
 from experiments.sweeps.tables import is_number
-from experiments.sweeps.values import shown
+from experiments.sweeps.values import described, shown
 
 MAX_ROWS = 30
 MAX_LISTED = 20
@@ -70,8 +71,14 @@ def sweep_report(summary: Mapping[str, Any]) -> str:
     blocks += [Heading("From the lowest score"), Table(header, table[:MAX_ROWS], caption)]
     if len(table) > MAX_ROWS:
         blocks.append(Table(header, table[MAX_ROWS:], folded=f"{len(table) - MAX_ROWS} more"))
+    if summary["set"]:
+        blocks.append(Text(f"In every case: {described(summary['set'])}.", quiet=True))
     blocks.append(Text([Link("sweep.csv", "sweep.csv"), " has every figure of every case."]))
-    subtitle = f"{len(rows):,} closed-loop runs" + (" over " if keys else "") + ", ".join(keys)
+    subtitle = (
+        f"{len(rows):,} closed-loop runs{_length(rows)}"
+        + (" over " if keys else "")
+        + ", ".join(keys)
+    )
     return page(f"{summary['scenario']}: sweep", subtitle, blocks)
 
 
@@ -88,6 +95,18 @@ def failure_lines(summary: Mapping[str, Any]) -> list[str]:
 def clipped(lines: Sequence[str]) -> list[str]:
     more = len(lines) - MAX_LISTED
     return [*lines[:MAX_LISTED], *[f"And {more} more, in summary.json."] * (more > 0)]
+
+
+def _length(rows: Sequence[Mapping[str, Any]]) -> str:
+    hours = {
+        (datetime.fromisoformat(row["end"]) - datetime.fromisoformat(row["start"]))
+        / timedelta(hours=1)
+        for row in rows
+        if row["status"] == "ok"
+    }
+    if len(hours) == 1:
+        return f" of {hours.pop():,g} hours each"
+    return " of different lengths" if hours else ""
 
 
 def _by_controller(found: Sequence[Mean]) -> dict[str, list[Mean]]:

@@ -18,7 +18,7 @@ STORE_FORMAT = 1
 class Store:
     folder: Path
     fresh: bool = False
-    """Read nothing, and so replace what is there."""
+    """Every case is to run again."""
 
     def read(self, key: str) -> dict[str, Any] | None:
         """None also for a damaged file, whose case then runs again."""
@@ -50,6 +50,15 @@ class Store:
         finally:
             with suppress(OSError):
                 partial.unlink()
+
+    def drop(self, key: str) -> None:
+        try:
+            self._path(key).unlink(missing_ok=True)
+        except OSError as error:
+            raise OutputError(
+                f"A kept case could not be removed from {self.folder}: {error.strerror}. "
+                "Choose another folder with --cache."
+            ) from error
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{key}.json"

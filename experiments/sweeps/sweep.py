@@ -21,8 +21,7 @@ from experiments.scenario import Scenario
 from experiments.sweeps.batch import Batch, Job, Outcome, mismatch_notes, variant
 from experiments.sweeps.store import Store
 from experiments.sweeps.tables import Row, cells, is_number, write_rows
-from experiments.sweeps.values import MAX_CASES, Keys, described
-from experiments.workers.attempt import Failure
+from experiments.sweeps.values import MAX_CASES, Keys, check_given_once, described
 from signals.errors import InputError
 
 SWEEP_FORMAT = 1
@@ -95,9 +94,9 @@ class SweepPlan:
         self._keys = list(
             dict.fromkeys(k for axis in axes for own in axis for k in own if k not in _NOT_SETTINGS)
         )
-        self._rows: list[Row] = []
+        self._fixed = cells(fixed)
         choices: dict[ControllerChoice, ControllerChoice] = {}
-        variants: dict[str, list[Scenario]] = {}
+        variants: dict[object, list[Scenario]] = {}
         jobs: list[Job] = []
         for parts in product(*axes):
             keys = {key: value for part in parts for key, value in part.items()}
@@ -107,60 +106,32 @@ class SweepPlan:
                 if name in map(controller_name, choices):
                     raise InputError(f"Two controllers are called '{name}'. Rename one.")
                 choices[choice] = carried(choice)
-            if (content := described(keys)) not in variants:
+            if (content := tuple((key, id(value)) for key, value in keys.items())) not in variants:
                 variants[content] = _seeded(scenario, fixed, keys, seeds)
             for seeded in variants[content]:
                 number = len(jobs) + 1
                 own = {**keys, "controller": name, "seed": seeded.seed}
-                self._rows.append({"case": number, **cells(own)})
-                jobs.append(Job(f"Case {number} ({described(own)})", seeded, choices[choice]))
+                label, row = f"Case {number} ({described(own)})", {"case": number, **cells(own)}
+                jobs.append(Job(label, row, seeded, choices[choice]))
         self.name = jobs[0].scenario.name
         self._notes = mismatch_notes(jobs[0].scenario, self._keys)
         self.batch = Batch(_summary, jobs, store)
-        self._notes += self.batch.notes
 
     def run(self, executor: Executor) -> Sweep:
-        rows = [dict(row) for row in self._rows]
-        noted: dict[str, list[int]] = {}
-        synthetic: set[str] = set()
-        for index, outcome in self.batch.run(executor):
-            if isinstance(outcome, Failure):
-                rows[index] |= {"status": "failed", "error": outcome.cause}
-                continue
-            rows[index] |= {"status": "ok", "error": None, **dict(_figures(outcome))}
-            synthetic.update(outcome["synthetic_signals"])
-            for note in outcome["notes"]:
-                noted.setdefault(note, []).append(index + 1)
-        failed = sum(row["status"] == "failed" for row in rows)
+        tally = self.batch.run(executor, _row, "case")
         summary = {
             "format": SWEEP_FORMAT,
             "flexloop": version("flexloop"),
             "scenario": self.name,
+            "set": self._fixed,
             "keys": self._keys,
-            "synthetic_signals": sorted(synthetic),
+            "synthetic_signals": tally.synthetic_signals,
             "kept": self.batch.kept,
-            "failed": failed,
-            "notes": [*self._notes, *gathered(noted, len(rows) - failed, "case")],
-            "cases": rows,
+            "failed": tally.failed,
+            "notes": [*self._notes, *tally.notes],
+            "cases": tally.rows,
         }
         return Sweep(summary)
-
-
-def gathered(noted: Mapping[str, Sequence[int]], count: int, noun: str) -> list[str]:
-    """Each note once, with the numbers of those that have it, unless all `count` do."""
-    notes = []
-    for numbers, note in sorted((sorted(numbers), note) for note, numbers in noted.items()):
-        some = ", ".join(map(str, numbers[:8]))
-        more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
-        who = f"{noun.capitalize()}{'s' * (len(numbers) > 1)} {some}{more}: "
-        notes.append(note if len(numbers) == count else who + note)
-    return notes
-
-
-def check_given_once(groups: Iterable[Iterable[str]]) -> None:
-    for key, count in Counter(key for group in groups for key in set(group)).items():
-        if count > 1:
-            raise InputError(f"{key} is given in two ways. Keep one.")
 
 
 def _axes(
@@ -216,6 +187,10 @@ def _summary(case: Case) -> Outcome:
         if is_number(value) and not math.isfinite(value):
             raise ArithmeticError(f"{name} came out as {value}")
     return summary
+
+
+def _row(_: int, summary: Outcome) -> Row:
+    return {"start": summary["start"], "end": summary["end"], **dict(_figures(summary))}
 
 
 def _figures(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -98,6 +99,12 @@ def shown(value: Any) -> str:
 
 def described(keys: Keys) -> str:
     return ", ".join(f"{key}={shown(value)}" for key, value in keys.items())
+
+
+def check_given_once(groups: Iterable[Iterable[str]]) -> None:
+    for key, count in Counter(key for group in groups for key in set(group)).items():
+        if count > 1:
+            raise InputError(f"{key} is given in two ways. Keep one.")
 
 
 def _range(setting: str, low: str, high: str, step: str | None) -> list[Any] | Between:

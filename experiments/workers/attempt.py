@@ -1,15 +1,21 @@
 """One try at one case, in whichever process it lands."""
 
 import pickle
+import signal
+import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from signals.errors import InputError
+from signals.errors import InputError, RunError
+
+SOLVERS = ("casadi", "highspy")
+"""Another version of these can end in another local optimum."""
 
 
-class WorkError(RuntimeError):
+class WorkError(RunError):
     """Work was lost through no fault of the input, as when a cluster goes away."""
 
 
@@ -25,6 +31,8 @@ class Failure:
     def of(cls, error: BaseException) -> "Failure":
         if isinstance(error, InputError):
             return cls(str(error), bad_input=True)
+        if isinstance(error, RunError):
+            return cls(str(error))
         trace = "".join(traceback.format_exception(error))
         return cls(f"{type(error).__name__}: {error}", trace=trace)
 
@@ -33,13 +41,37 @@ class Failure:
             return InputError(self.cause)
         if self.trace:
             return RuntimeError(f"A case failed in its worker.\n{self.trace}")
-        return WorkError(f"A case was lost: {self.cause}")
+        return RunError(f"A case failed: {self.cause}")
+
+
+@contextmanager
+def heeding_ctrl_c() -> Iterator[None]:
+    """CasADi can swallow a KeyboardInterrupt. Then it is raised again at the end of the block."""
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt
 
 
 def attempt(function: Callable[[Any], Any], case: Any) -> Any:
     """The outcome, or a Failure."""
     try:
-        return function(case)
+        with heeding_ctrl_c():
+            return function(case)
     except (Exception, SystemExit) as error:
         return Failure.of(error)
 

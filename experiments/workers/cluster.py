@@ -14,8 +14,8 @@ from importlib.metadata import version
 from typing import Any
 
 from experiments.digests import code_version
-from experiments.workers.attempt import Failure, WorkError, attempt_packed
-from signals.errors import InputError
+from experiments.workers.attempt import SOLVERS, Failure, attempt_packed
+from signals.errors import InputError, RunError
 
 CONNECT_S = 10.0
 NO_WORKERS_S = 60.0
@@ -69,7 +69,7 @@ def _completed(
 
     flying: dict[Any, tuple[int, bytes]] = {}
     upcoming, staffed_s, software = next(parcels, None), time.monotonic(), _software()
-    gone = WorkError(f"The scheduler at {address} has gone. Start it, and run this again.")
+    gone = RunError(f"The scheduler at {address} has gone. Start it, and run this again.")
     while upcoming or flying:
         if client.status != "running":
             raise gone
@@ -80,7 +80,7 @@ def _completed(
         if workers:
             staffed_s = time.monotonic()
         elif time.monotonic() - staffed_s > NO_WORKERS_S:
-            raise WorkError(
+            raise RunError(
                 f"The cluster at {address} has had no workers for {NO_WORKERS_S:g} s. "
                 "Start some, and run this again."
             )
@@ -117,7 +117,8 @@ def _work(parcel: bytes, software: str) -> bytes:
 
 def _software() -> str:
     python = ".".join(platform.python_version_tuple()[:2])
-    return f"flexloop {code_version()}, Python {python}, distributed {version('distributed')}"
+    libraries = (f"{name} {version(name)}" for name in ("distributed", *SOLVERS))
+    return ", ".join([f"flexloop {code_version()}", f"Python {python}", *libraries])
 
 
 @contextmanager

@@ -1,14 +1,16 @@
 import multiprocessing
 import os
+import signal
 import socket
 import sys
+from contextlib import suppress
 
 import pytest
 
 from experiments.executor import Executor
 from experiments.workers import cluster
-from experiments.workers.attempt import Failure, WorkError
-from signals.errors import InputError
+from experiments.workers.attempt import Failure, attempt
+from signals.errors import InputError, RunError
 
 # The cases are source text and the function is `eval`, which every worker has.
 
@@ -44,7 +46,21 @@ def test_map_raises_a_failure_and_stops_the_other_workers():
         Executor(2).map(eval, ["__import__('time').sleep(600)", "1 / 0"])
     assert not multiprocessing.active_children()
     assert isinstance(Failure.of(InputError("no")).error(), InputError)
-    assert isinstance(Failure("died").error(), WorkError)
+    assert isinstance(Failure.of(RunError("no")).error(), RunError)
+
+
+def test_ctrl_c_stops_the_work_even_if_a_library_swallows_it():
+    def deaf(_):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for work in (attempt, Executor().map):
+            with pytest.raises(KeyboardInterrupt):
+                work(deaf, [1])
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -6,7 +6,7 @@ from scipy.stats import binom
 from sweep_files import flexloop, read_rows
 
 from experiments.executor import Executor
-from experiments.fleets.curve import bid_curve, fleet_sizes
+from experiments.fleets.curve import bid_curve, fleet_sizes, share_left_out
 from experiments.fleets.draws import drawn, with_own_loads
 from experiments.fleets.fleet import FleetPlan, Question
 from experiments.fleets.report import answer, fleet_report
@@ -38,7 +38,7 @@ def test_equal_batteries_by_hand(tmp_path):
     assert flexloop("fleet", tmp_path / "site.toml", *options) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
     for row in summary["needed"]:
-        assert [row[key] for key in ("sites", "sites_low", "sites_high")] == [20] * 3
+        assert (row["sites"], row["sites_sure"]) == (20, 20)
         assert row["extrapolated"]
     for hour in read_rows(tmp_path / "timeseries.csv"):
         # The battery covers the house as far as its reserve lets it, which is not at all.
@@ -62,8 +62,6 @@ def test_each_site_holds_what_its_own_power_and_energy_allow():
     held = [row["mean_held_kw"] for row in fleet.summary["sites"]]
     assert held == pytest.approx(by_hand, abs=1e-4)
     assert list(fleet.hourly["held_kw"]) == pytest.approx([sum(by_hand)] * 2, abs=1e-3)
-    direct = fleet.curve.dropna()
-    assert list(direct["share_simulated"]) == [sum(by_hand[:n]) >= 5 for n in direct["sites"]]
     assert not needed(fleet, 0.95)["extrapolated"]
 
 
@@ -148,33 +146,38 @@ def test_draws_are_even_independent_and_left_alone_by_other_keys():
     assert drawn(2, 7, ranges, ())["b"] != b[7]
 
 
-def test_independent_sites_give_the_binomial_share():
-    kw = 1.0 * (np.random.default_rng(0).random((1000, 480)) < 0.7)
-    sizes = np.arange(8, 26)
+def test_independent_sites_give_the_binomial_share_and_their_copies_err_high():
+    kw = 1.0 * (np.random.default_rng(0).random((20, 2000)) < 0.7)
+    sizes = np.arange(8, 60)
     curve = bid_curve(kw, 10, sizes, seed=0)
-    exact = binom.sf(9, sizes, 0.7)
-    assert curve.share == pytest.approx(exact, abs=0.02)
-    assert np.all((curve.low - 0.005 <= exact) & (exact <= curve.high + 0.005))
+    simulated = sizes <= 20
+    assert curve.share[simulated] == pytest.approx(binom.sf(9, sizes[simulated], 0.7), abs=0.02)
+    exact = sizes[binom.sf(24, sizes, 0.7) >= 0.95][0]
+    assert exact <= bid_curve(kw, 25, sizes, seed=0).sites_for(0.95)[0] <= 1.15 * exact
 
 
 def test_sites_that_fail_together_do_not_cover_for_each_other():
-    """All are out on 3 days of 10, so that the days resampled are binomial too."""
     kw = np.tile(np.repeat([1.0] * 7 + [0.0] * 3, 24), (5, 1))
     curve = bid_curve(kw, 10, fleet_sizes(kw, kw, 10), seed=0)
-    assert curve.sites_for(0.7)[0] == 10
-    assert curve.sites_for(0.9)[0] is None
-    bounds = curve.low[-1], curve.high[-1]
-    assert bounds == pytest.approx(binom.ppf([0.025, 0.975], 10, 0.7) / 10, abs=0.101)
+    assert curve.sites_for(0.7) == (10, 10)
+    assert curve.sites_for(0.9) == (None, None)
+    assert share_left_out(kw, 10, 0.9) is None
 
 
-def test_the_interval_covers_a_new_fleet_from_the_true_population():
-    rng, covered = np.random.default_rng(0), []
-    for seed in range(40):
+def test_a_fleet_sized_on_six_days_fails_on_a_seventh_that_is_worse():
+    kw = np.tile(np.repeat([5.0, 4, 3, 1, 2, 6, 7], 24), (2, 1))
+    assert bid_curve(kw, 100, np.arange(90, 110), seed=0).sites_for(0.99)[0] == 100
+    assert share_left_out(kw, 100, 0.99) == pytest.approx(6 / 7)
+    assert share_left_out(kw[:, :24], 100, 0.99) is None
+
+
+def test_the_sure_number_is_enough_for_new_fleets_from_the_true_population():
+    rng, enough = np.random.default_rng(0), []
+    for seed in range(60):
         kw = rng.uniform(1, 4, (20, 1))
-        _, least, most = bid_curve(kw, 100, np.arange(25, 80), seed).sites_for(0.95)
-        covered.append(least <= np.searchsorted(rng.uniform(1, 4, 100).cumsum(), 100) + 1 <= most)
-        assert most - least < 30
-    assert np.mean(covered) >= 0.85
+        _, sure = bid_curve(kw, 100, np.arange(25, 80), seed).sites_for(0.95)
+        enough.append(np.mean(rng.uniform(1, 4, (500, sure)).sum(axis=1) >= 100))
+    assert 0.92 <= np.mean(enough) <= 0.99
 
 
 @pytest.mark.parametrize(
@@ -185,7 +188,7 @@ def test_the_interval_covers_a_new_fleet_from_the_true_population():
         (["--draw", f"{POWER}=-5..-1"], f"Site 1 ({POWER}=-"),
         (["--product", "fcr"], "Did you mean 'fcr_n'"),
         (["--product", "fcr_d_up"], "signals.fcr_d_up: missing"),
-        (["--share", "95"], "give 0.95"),
+        (["--share-of-hours", "95"], "give 0.95"),
         (["--bid-kw", "0"], "above 0"),
         (["--set", "period.start=2024-02-05T00:30"], "whole hours"),
     ],

@@ -1,6 +1,7 @@
 import json
 import shutil
 from datetime import date
+from functools import cache
 
 import pytest
 from sweep_files import flexloop, read_rows, write_archive, write_charger, write_site
@@ -91,8 +92,39 @@ def test_changed_data_or_code_is_never_served_stale(site, monkeypatch):
     assert kept_and_costs(site, controller) == (0, [1.6, 2.4])
     write_charger(site.parent, 2)  # only the file that it imports differs
     assert kept_and_costs(site, controller) == (0, [2.4, 3.2])
-    monkeypatch.setattr(batch, "code_version", lambda: "next")
+    monkeypatch.setattr(batch, "version", lambda library: "next")
     assert kept_and_costs(site, controller) == (0, [2.4, 3.2])
+    on_disk = ["next"]
+    monkeypatch.setattr(batch, "code_version", cache(lambda: on_disk[0]))
+    assert kept_and_costs(site, controller) == (0, [2.4, 3.2])
+    on_disk[0] = "edited while a notebook runs"
+    assert kept_and_costs(site, controller) == (0, [2.4, 3.2])
+
+
+def test_a_worker_that_imports_edited_code_keeps_nothing(site, monkeypatch):
+    monkeypatch.setattr(batch, "code_version", cache(lambda: "before"))
+    plan = SweepPlan(site, {}, {LOAD: [1]}, None, ["rule"], 1, Store(site.parent / "kept"))
+    monkeypatch.setattr(batch, "code_version", lambda: "after")
+    assert "code changed" in plan.run(Executor()).table["error"][0]
+    assert not (site.parent / "kept").exists()
+
+
+def test_an_interrupted_fresh_sweep_does_not_go_on_with_old_cases(site):
+    weights = site.parent / "weights"
+    controller = write_charger(site.parent, 0, "POWER_KW = eval(open('weights').read())")
+    weights.write_text("1")
+    assert kept_and_costs(site, controller) == (0, [0.8, 1.2])
+    (note,) = sweep(site, {LOAD: [1]}, controllers=[controller], cache="kept").summary["notes"]
+    assert "add --fresh" in note
+
+    def ctrl_c():
+        raise KeyboardInterrupt
+
+    weights.write_text("2")
+    fresh = Store(site.parent / "kept", fresh=True)
+    with pytest.raises(KeyboardInterrupt):
+        SweepPlan(site, {}, {LOAD: [1, 2]}, None, [controller], 1, fresh).run(Executor(1, ctrl_c))
+    assert kept_and_costs(site, controller)[1] == [1.2, 1.6]
 
 
 def test_a_changed_forecast_archive_is_never_served_stale(site):

@@ -16,8 +16,7 @@ from experiments.digests import code_version
 from experiments.executor import Executor
 from experiments.sweeps.sweep import SweepPlan
 from experiments.workers import cluster as backend
-from experiments.workers.attempt import WorkError
-from signals.errors import InputError
+from signals.errors import InputError, RunError
 
 distributed = pytest.importorskip("distributed")
 
@@ -141,7 +140,7 @@ def test_a_cluster_that_goes_away_is_no_hang(cluster, monkeypatch):
         for node in cluster.nodes[1:]:
             node.kill()
 
-    with pytest.raises(WorkError, match="has had no workers"):
+    with pytest.raises(RunError, match="has had no workers"):
         Executor(None, kill_workers, cluster.address).map(eval, ["1"] * 9)
     with pytest.raises(InputError, match="no worker has joined"):
         backend.count_workers(cluster.address)
