@@ -75,8 +75,11 @@ def _rates_per_kwh(scenario: Scenario) -> list[str]:
         for key, rate in table
         if key.endswith("_eur_per_mwh") and rate
     ]
-    if isinstance(spot := scenario.signals.get("spot"), ConstantSource):
+    spot = scenario.signals.get("spot")
+    if isinstance(spot, ConstantSource):
         rates.append(("signals.spot", spot.value))
+    elif isinstance(spot, SyntheticSource) and spot.mean:
+        rates.append(("signals.spot.mean", spot.mean))
     return [
         f"{key}: {rate:g} EUR/MWh is next to nothing. If it is per kWh, write {1000 * rate:g}."
         for key, rate in rates

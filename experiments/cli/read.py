@@ -12,17 +12,24 @@ from signals.file_source import FileSource
 
 def read(
     file: Annotated[
-        list[str], typer.Argument(help="A data file, or several files or patterns of one series.")
+        list[str],
+        typer.Argument(metavar="FILE", help="A file, or the files or patterns of one series."),
     ],
     column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column, or a unique part of its name.")
+        str | None,
+        typer.Option(
+            "--column", metavar="COLUMN", help="The column, or a unique part of its name."
+        ),
     ] = None,
     timezone: Annotated[
         str | None,
         typer.Option(metavar="ZONE", help="For stamps with no offset: Europe/Oslo, UTC or UTC+1."),
     ] = None,
     unit: Annotated[
-        str | None, typer.Option(help="The unit, if the file has none: EUR/MWh, kW, kWh, ...")
+        str | None,
+        typer.Option(
+            "--unit", metavar="UNIT", help="Such as EUR/MWh or kWh. Overrides the file's."
+        ),
     ] = None,
     where: Annotated[
         list[str] | None,
@@ -51,7 +58,7 @@ def read(
         typer.Option(metavar="DURATION", help="The longest time that one row stands for."),
     ] = None,
     time_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column with the stamps.")
+        str | None, typer.Option(metavar="COLUMN", help="The column with the stamps.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
     encoding: Annotated[

@@ -14,6 +14,8 @@ from signals.settings import HOUR_S
 _CHECKS = 200
 _SUSPECT_RATIO = 5.0
 _SUSPECT_BIAS_K = 10.0
+_ROUNDING_SHARE = 0.03
+"""Of the signal's spread. A smaller error is that of a rounded copy, and not of a forecast."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Archive:
 
 
 def _doubts(forecast: Array, truth: Array, quantity: Quantity) -> list[str]:
-    if np.ptp(truth) > 0 and np.allclose(forecast, truth):
+    if np.sqrt(np.mean((forecast - truth) ** 2)) < _ROUNDING_SHARE * truth.std():
         return ["the forecasts equal the signal. Is the column one of observations?"]
     smaller, larger = sorted((np.abs(forecast).mean(), np.abs(truth).mean()))
     if quantity == TEMPERATURE:

@@ -55,7 +55,7 @@ def _below(sheet: Sheet, label: str, row_name: str | None = None) -> str | None:
     for index, labels in enumerate(rows):
         names = [folded(name) for name in labels]
         for cells in rows[index + 1 :] if label in names else ():
-            if row_name is None or folded(cells[0]) == folded(row_name):
+            if row_name is None or (cells[0] and folded(cells[0]) in folded(row_name)):
                 return dict(zip(names, cells, strict=False)).get(label)
     return None
 
@@ -80,7 +80,8 @@ def _smhi_unit(sheet: Sheet, column: str) -> str | None:
 
 def _is_smhi_mean(sheet: Sheet, column: str) -> bool:
     description = folded(_below(sheet, "beskrivning", column) or "")
-    return re.search(r"(medel\w*|summa) 1 timm[ae]", description) is not None
+    is_sun = "irradians" in folded(column)  # Also where the rows above the table were deleted.
+    return is_sun or re.search(r"(medel\w*|summa) 1 timm[ae]", description) is not None
 
 
 def _is_fingrid_frequency(sheet: Sheet, file_name: str) -> bool:

@@ -44,7 +44,7 @@ _STAMP = (
 )
 _IS_STAMP = re.compile(_STAMP)
 # 2024013113 is a date and an hour. As Unix time it would lie in 2034.
-_COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:[0-5]\d){0,2})$"
+_COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:[0-5]\d){0,2})(?:\.0)?$"
 _TIGHT_RANGE = r"( \d\d?(?:[:.]\d\d)?)[-–](\d\d?(?:[:.]\d\d)?)$"
 _IS_CLOCK = re.compile(
     rf"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?({_ZONE}))?"

@@ -209,9 +209,15 @@ class Table:
             keep |= np.asarray(pc.binary_length(cells)) > 0
         for name in self.names[:1]:
             for row in np.flatnonzero(np.asarray(pc.equal(columns[name], name))).tolist():
-                repeated = (folded(columns[n][row].as_py()) in (folded(n), "") for n in columns)
+                others = [
+                    cell
+                    for other in columns
+                    if folded(cell := columns[other][row].as_py()) not in (folded(other), "")
+                ]
+                if any(map(numbers.looks_like_number, others)):
+                    break  # A row of data: this column's name is also one of its values.
                 keep[row] = False
-                if not all(repeated):
+                if others:
                     keep[row:] = False
                     self.notes.append(
                         f"a second table, from line {self.sheet.lines[row]}, is left out"

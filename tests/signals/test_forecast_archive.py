@@ -60,7 +60,7 @@ def test_gaps_and_suspect_values_are_pointed_out(tmp_path):
     assert "issues reach about 4 h ahead" in notes[0]
     assert "% of the run has no issue" in notes[1]
     assert "Check the column and its unit" in notes[2]
-    copied = write(tmp_path, [(0, 0, LOAD.values[240:260])])
+    copied = write(tmp_path, [(0, 0, LOAD.values[240:260] + 0.05)])
     assert "observations" in replay(copied).notes[-1]
 
 

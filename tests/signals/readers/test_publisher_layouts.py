@@ -355,6 +355,7 @@ Datum;Tid (UTC);Global Irradians (svenska stationer);Kvalitet;Solskenstid;Kvalit
     sun = load(text, IRRADIANCE, span(2, "2024-01-01 10:00"))
     assert list(sun.signal.values) == [80.5, 90.5]
     assert read(text, column="Solskenstid").unit == "sekund"
+    assert read(text[text.index("Datum") :], column="Global").clock == "10:00 11:00"
 
 
 def test_home_assistant_states_hold_until_they_change(read):

@@ -177,6 +177,7 @@ def test_spellings_of_numbers(read, cells, values):
         ',time,"load\n[kW]"\n0,2024-01-01T00:00Z,1\n1,2024-01-01T01:00Z,2',
         "Date;Time (UTC);kW\n1.1.2024;00:00;1\n;01:00;2",
         "Pvm;Klo;kW;Timezone\n1.1.2024;00.00;1;UTC\n1.1.2024;01.00;2;UTC",
+        "eor;time (UTC);kW\neor;2024010100.0;1\neor;2024010101.0;2",
         "End time (UTC),kW\n2024-01-01 01:00,1\n2024-01-01 02:00,2",
     ],
 )
