@@ -25,6 +25,7 @@ docs: $(INSTALLED)
 	$(BIN)/python tools/scenario_reference.py
 
 $(INSTALLED): pyproject.toml
+	@echo "Installing into .venv. The first time, this takes a few minutes."
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@

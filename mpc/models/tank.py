@@ -7,11 +7,12 @@ import casadi as ca
 import numpy as np
 
 from mpc.estimator import TANK_DRIFT_K, corrected, tank_mean_reading, tank_profile_c
-from mpc.models.base import TIE_BREAK_EUR_PER_KWH, Model, Values
+from mpc.models.base import NEGLIGIBLE_KW, TIE_BREAK_EUR_PER_KWH, Model, Values
 from mpc.problem import Problem, shifted
 from plant.interface import Observation
 from plant.specs.base import Expr
 from plant.specs.tank import TankSpec
+from signals.series import Array
 
 SPILL_EUR_PER_KWH = 10.0
 """Keeps the problem feasible when a minimum run meets a full tank; the plant then cuts out."""
@@ -20,6 +21,8 @@ THERMOCLINE = 2.25
 in small batches, stops running out before the plan says so."""
 LUKEWARM_LEVERAGE = 1.5
 """Charging makes this many times its own heat usable, as it passes lukewarm water to the top."""
+READY_K = 0.5
+"""The top is kept this far above `supply_min_c` for a draw: it also loses heat downwards."""
 
 
 def charging_bus(tank: str) -> str:
@@ -65,8 +68,28 @@ class TankModel(Model[TankSpec]):
             gained_kwh = (LUKEWARM_LEVERAGE * charge_kw - discharge_kw) * problem.step_h
             before_kwh = shifted(self.parameter(problem, "initial_usable_kwh", 1), usable_kwh)
             problem.equal(usable_kwh, before_kwh + gained_kwh)
+        if "fixed_heat_kw" in problem.totals:
+            self._keep_ready(problem, charge_kw, deficit_kwh)
         problem.totals["spare_heat_kwh"] += capacity * ca.fmax(mean_c - floor_c, 0)
         problem.outputs[self.key("condenser_c")] = self._condenser_c((start_c + mean_c) / 2)
+
+    def _keep_ready(self, problem: Problem, charge_kw: Expr, deficit_kwh: Expr) -> None:
+        """A draw that nothing else can serve needs a warm tank as its step begins, not just after.
+
+        About as much goes unserved as the heat that is lacking then.
+        """
+        others = (spec for spec in self.site.components.values() if "heat" in spec.gives())
+        direct = (spec for spec in others if not getattr(spec, "charges", None))
+        direct_kw = sum(getattr(spec, "heat_max_kw", 0.0) for spec in direct)
+        draws_next = ca.vertcat(problem.totals["fixed_heat_kw"], 0)[1:] > direct_kw + NEGLIGIBLE_KW
+        eur_per_kwh_h = draws_next * self.site.scoring.unserved_eur_per_kwh / problem.step_h
+        if self.spec.layers == 1:
+            problem.pay(eur_per_kwh_h * deficit_kwh)
+            return
+        charged_kwh = self.variable(problem, "charged_kwh", 0, ca.inf)
+        problem.equal(charged_kwh, shifted(0, charged_kwh) + charge_kw * problem.step_h)
+        lacking_kwh = self.parameter(problem, "reheat_kwh") - charged_kwh
+        problem.penalise_excess(self.key("stale_kwh"), lacking_kwh, eur_per_kwh_h)
 
     def values(self, observation: Observation) -> Values:
         spec, forecast = self.spec, observation.forecast
@@ -89,6 +112,7 @@ class TankModel(Model[TankSpec]):
             "initial_c": mean_c,
             "floor_c": floor_c,
             "initial_usable_kwh": usable_kwh,
+            "reheat_kwh": self._reheat_kwh(ends_h) if spec.layers > 1 else 0.0,
             "lowest_c": np.minimum(spec.ambient_c + (coldest_c - spec.ambient_c) * kept, coldest_c),
             "highest_c": np.maximum(spec.ambient_c + (mean_c - spec.ambient_c) * kept, full_c),
         }
@@ -132,7 +156,7 @@ class TankModel(Model[TankSpec]):
 
     def _predicted(
         self, observation: Observation, expected: Mapping[str, float]
-    ) -> "tuple[np.ndarray, np.ndarray]":
+    ) -> tuple[Array, Array]:
         spec, step_h = self.spec, self.site.step_h
         if not self.memory:
             initial_c = spec.supply_min_c if spec.initial_c is None else spec.initial_c
@@ -145,6 +169,17 @@ class TankModel(Model[TankSpec]):
             self.noise_variance("charge_kw") + self.noise_variance("discharge_kw")
         ) * k_per_kw**2
         return mean + net_kw * k_per_kw, self.memory["variance"] + TANK_DRIFT_K**2 * step_h + meters
+
+    def _reheat_kwh(self, hours: Array) -> Array:
+        """What makes the top layer usable again after it has stood for so long."""
+        spec, profile_c = self.spec, self.memory["profile_c"]
+        kept = np.exp(-spec.layer_losses_kw_per_k()[0] / spec.layer_kwh_per_k * hours)
+        below_k = spec.charge_min_c - spec.ambient_c - (profile_c[0] - spec.ambient_c) * kept
+        # Each layer's volume that passes through closes 1 - 1/e of the gap to the inlet.
+        volumes = np.log(np.maximum(below_k / (spec.charge_min_c - spec.supply_min_c - READY_K), 1))
+        rise_k = max(spec.charge_min_c - profile_c[-1], spec.rise_k)
+        reheat_kwh: Array = volumes * spec.layer_kwh_per_k * rise_k
+        return reheat_kwh
 
     def _kept_share(self, hours: Expr) -> Expr:
         return np.exp(-self.spec.loss_w_per_k / 1000 / self.spec.capacity_kwh_per_k * hours)

@@ -105,13 +105,15 @@ def test_a_restored_controller_decides_exactly_as_the_unbroken_one():
         simulation.apply(decision)
 
 
-def test_a_saved_warm_start_of_another_size_is_dropped():
-    simulation = Simulation(small_house())
-    controller = Mpc(simulation.site)
-    simulation.apply(controller.decide(simulation.observe()))
-    saved = controller.snapshot()
-    saved["solver"]["warm"][0].pop()
-    saved["solver"]["basis"][0].pop()
+def test_a_controller_restored_without_its_cache_keeps_its_estimates():
+    simulation = Simulation(load_scenario("house"))
+    unbroken = Mpc(simulation.site)
+    for _ in range(4):
+        simulation.apply(unbroken.decide(simulation.observe()))
+    saved = unbroken.snapshot()
+    del saved["cache"]
     restored = Mpc(simulation.site)
     restored.restore(saved)
     assert restored.decide(simulation.observe()).status == "ok"
+    unbroken.decide(simulation.observe())
+    assert restored.snapshot()["estimates"] == unbroken.snapshot()["estimates"]

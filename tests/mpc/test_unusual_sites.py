@@ -79,3 +79,14 @@ def test_a_peak_interval_that_misses_the_local_hour_is_refused():
             period=period,
             tariff={"peak_eur_per_kw": 10},
         )
+
+
+@pytest.mark.parametrize("tank", [{"layers": 1}, {"layers": 12, "return_c": 10}])
+def test_the_tank_is_warm_when_a_draw_begins_that_nothing_else_can_serve(tank):
+    """It starts at `supply_min_c`, and cools below it overnight."""
+    components = {
+        "hp": HEAT_PUMP | {"heat_max_kw": 5, "source": "ground"},
+        "tank": TANK | {"volume_m3": 0.25} | tank,
+        "shower": load(4, "heat", hours="07:00-08:00"),
+    }
+    assert run(site(components, hours=9)).summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
