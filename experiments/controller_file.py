@@ -1,12 +1,13 @@
 """A `file.py:Class` controller that takes its source along to other machines."""
 
+import ast
 import sys
 import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib import invalidate_caches
 from importlib.util import cache_from_source
-from modulefinder import ModuleFinder
 from pathlib import Path
 from typing import Any
 
@@ -51,14 +52,30 @@ def at_hand(choice: ControllerChoice) -> ControllerChoice:
 
 
 def _read_sources(path: Path) -> Sources:
-    finder = ModuleFinder([str(path.parent)], excludes=list(PACKAGES))
-    with suppress(OSError, SyntaxError, ImportError, ValueError):  # load_class says what is wrong
-        finder.run_script(str(path))
-    files = {vars(module)["__file__"] for module in finder.modules.values()} - {None}
-    return {
-        file.relative_to(path.parent).as_posix(): file.read_bytes()
-        for file in sorted(map(Path, files))
-    }
+    """ModuleFinder will not do: it fails on a folder without __init__.py."""
+    home, waiting = path.parent, [path]
+    sources: Sources = {}
+    while waiting:
+        file = waiting.pop()
+        if (name := file.relative_to(home).as_posix()) in sources:
+            continue
+        with suppress(OSError, SyntaxError, ValueError):  # load_class says what is wrong
+            sources[name] = file.read_bytes()
+            for parts in _imported(ast.parse(sources[name]), name.split("/")):
+                for depth in range(1, len(parts) + 1) if parts[0] not in PACKAGES else ():
+                    stem = home.joinpath(*parts[:depth])
+                    waiting += filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py"))
+    return dict(sorted(sources.items()))
+
+
+def _imported(tree: ast.AST, place: list[str]) -> Iterator[list[str]]:
+    """The parts of each dotted name that the file at `place` imports, wherever in it."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = [*place[: -node.level], *(node.module.split(".") if node.module else ())]
+            yield from ([*base, alias.name] for alias in node.names)
 
 
 def _placed(home: str, name: str, class_name: str, sources: Sources) -> str:

@@ -3,12 +3,13 @@
 import threading
 import weakref
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from mpc.program import SolveError
 
+INTERRUPT_WAIT_S = 5.0
 Answer = TypeVar("Answer")
 _Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
 
@@ -42,3 +43,6 @@ class Watchdog:
             return future.result(timeout_s)
         except TimeoutError:
             raise StuckError("the solver did not return and was abandoned") from None
+        except KeyboardInterrupt:  # Python aborts if it exits while the thread is in a solver
+            wait([future], INTERRUPT_WAIT_S)
+            raise
