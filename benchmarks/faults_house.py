@@ -43,7 +43,8 @@ def main():
     house = load_scenario("house", {"period.end": "2024-02-08"})
     clean_eur = run(house).summary["score_eur"]
     print(f"With no fault: {clean_eur:.2f} EUR\n")
-    print("| fault | noticed after, h | last alarm after its end, h | cost, EUR | unnoticed, EUR |")
+    print("| fault | noticed after, h | last alarm after its end, h | cost, EUR ", end="")
+    print("| cost without the checks, EUR |")
     print("|---|---|---|---|---|")
     for fault in FAULTS:
         scenario = house.changed(faults=[fault | {"start": START, "end": END}], fault_costs="none")

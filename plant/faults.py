@@ -163,7 +163,7 @@ class Actuators:
             for minute in np.flatnonzero(fault.during(times_s)):
                 lags = fault.spec.kind == "actuator_lag"
                 source = self._sent.get((times_s[minute] if lags else fault.start_s) - delay_s)
-                ignored = source is None or fault.spec.kind == "actuator_ignores"
+                ignored = fault.spec.kind == "actuator_ignores"
                 rows[minute, slots] = 0 if source is None or ignored else source[slots]
 
 

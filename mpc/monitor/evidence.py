@@ -25,7 +25,7 @@ class Review:
     sent: Mapping[str, float]
     planned: Step | None
     memory: dict[str, list[float]]
-    """The checks' own, kept from step to step."""
+    """The checks' own, kept from step to step. Its keys and their lists are a stored format."""
     alarms: list[Alarm] = field(default_factory=list)
     doubts: dict[str, float] = field(default_factory=dict)
     """By component: how far its estimate may be off, beyond what its filter allows for."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mpc.monitor.evidence import Review
+from mpc.peak import METER
 from plant.interface import Alarm, Site
 from plant.specs.battery import BatterySpec
 from plant.specs.building import BuildingSpec
@@ -37,6 +38,9 @@ def plausible_ranges(site: Site) -> dict[str, tuple[float, float]]:
     flow_kw = 3 * sum(kw for kw in highs_kw if kw < UNLIMITED_KW) or UNLIMITED_KW
     flow = -0.01 * flow_kw, flow_kw
     ranges: dict[str, tuple[float, float]] = {}
+    if site.tariff.charges_peak and (most_kw := 2 * site.grid.import_limit_kw + 1) < UNLIMITED_KW:
+        # One reading in watts would stand as the peak for the rest of the month.
+        ranges = dict.fromkeys(("grid.import_kw", METER), (-most_kw, most_kw))
     for name, spec in site.components.items():
         own = {"since_switch_h": (0.0, 1e6)}
         if isinstance(spec, BuildingSpec):
@@ -78,12 +82,18 @@ def _check_building(review: Review, name: str, spec: BuildingSpec) -> None:
     for key in (sensor, f"{name}.mass_c"):
         if key in readings:
             expected_k = abs(review.planned[key] - readings[key]) if review.planned else 0.0
-            _check_stuck(review, key, expected_k / ROOM_TOLERANCE_K)
+            shown_k = max(expected_k - _rounding_k(readings[key]), 0.0)
+            _check_stuck(review, key, shown_k / ROOM_TOLERANCE_K)
     if review.suspects(sensor, "drifting", _against_thermostat(review, name, spec), needed_h=2):
         review.distrust(sensor, "drifting")
         review.local.add(name)  # the estimate has followed it
     if _long_blind(review, name, [sensor]):
         review.local.add(name)
+
+
+def _rounding_k(reading_c: float) -> float:
+    """What a sensor may have rounded away: many give whole or half degrees."""
+    return next((k / 2 for k in (1, 0.5, 0.1) if abs(math.remainder(reading_c, k)) < 1e-9), 0.0)
 
 
 def _against_thermostat(review: Review, name: str, spec: BuildingSpec) -> bool | None:

@@ -164,6 +164,15 @@ def test_a_drifting_room_sensor_is_caught_by_the_thermostat():
     assert result.timeseries["house.room_c"].between(20, 23).all()
 
 
+@pytest.mark.parametrize(("reading_c", "stuck"), [(20, False), (19, True)])
+def test_a_room_sensor_that_rounds_is_stuck_only_if_the_plan_is_beyond_rounding(reading_c, stuck):
+    rounded = fault("sensor_stuck", 0, 30, "house.room_c", value=reading_c)  # it is held at 20.1
+    components = {"house": BUILDING | {"carrier": "electricity"}}
+    keys = {"faults": [rounded], "fault_costs": "none"}
+    result = run(site(components, 30, {"t_out": 0}, {"horizon": "3h"}, **keys))
+    assert ("house.room_c stuck" in alarms(result)) == stuck
+
+
 def test_a_tank_that_stays_unseen_and_unmetered_is_left_to_its_thermostat():
     metered = alarms(run(stored_heat(fault("sensor_dropout", 2, 18, "tank.*_c"))))
     assert "hp left_to_local_control" not in metered
@@ -212,7 +221,7 @@ def test_a_silence_over_the_months_end_does_not_carry_the_peak_on():
     controller = Mpc(simulation.site)
     while not simulation.done:
         simulation.apply(None if simulation.silent else controller.decide(simulation.observe()))
-    assert controller.snapshot()["memories"]["grid"]["so_far_kw"] == [1]
+    assert controller.snapshot()["estimates"]["grid"]["so_far_kw"] == [1]
 
 
 @pytest.mark.parametrize("seed", [1, 6, 8])
