@@ -1,33 +1,36 @@
 """Lets a run that was stopped go on, to the very result that it would have had.
 
 A checkpoint is a journal of the decisions so far, and the controller's memory after the last. The
-plant, the market and the meters are brought back by applying those decisions again, which is cheap
-and leaves nothing out.
+plant, the market and the meters are brought back by applying those decisions again, so none of
+their inner workings is stored.
 """
 
+import hashlib
 import json
+import math
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass, field
+from dataclasses import asdict, dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from experiments.bridges.remote import Remote, is_url
 from experiments.controllers import BUILT_IN, controller_name, make_controller
-from experiments.digests import digest
 from experiments.loop import Log, Played, close_loop
 from experiments.output import OutputError, set_aside
 from experiments.simulation import Simulation
-from experiments.stored import identity, read_stored, write_stored
-from mpc.base import Controller
+from experiments.stored import Content, Format, Work, listed, whole_snapshot
 from plant.interface import Alarm, Bid, Decision
 from signals.errors import InputError
+from signals.series import Array
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = Format(migrations=())
 FOLDER = "checkpoint"
 HEAD = "state.json"
 INTERVAL_S = 2.0
@@ -44,9 +47,14 @@ class _Journal(Log):
 
     def add(self, decision: Decision, decide_s: float) -> None:
         super().add(decision, decide_s)
-        bids = [(b.product, int(b.start_s), list(b.kw), b.component) for b in decision.bids]
-        alarms = [astuple(alarm) for alarm in decision.alarms]
-        entry = dict(decision.setpoints), decision.status, decision.reason, bids, alarms, decide_s
+        entry = {
+            "setpoints": dict(decision.setpoints),
+            "status": decision.status,
+            "reason": decision.reason,
+            "bids": [asdict(b) | {"start_s": int(b.start_s), "kw": [*b.kw]} for b in decision.bids],
+            "alarms": [asdict(alarm) for alarm in decision.alarms],
+            "decide_s": decide_s,
+        }
         self.unsaved.append(json.dumps(entry, default=float) + "\n")
 
 
@@ -55,19 +63,17 @@ class Checkpoint:
 
     def __init__(self, out: Path, simulation: Simulation, choice: str) -> None:
         self.out, self._choice = out, choice
-        own_file = None if choice in BUILT_IN or is_url(choice) else Path(choice.rpartition(":")[0])
-        self._identity = identity(
-            simulation.scenario,
-            **{
-                "the data": simulation.world,
-                "--controller": "URL" if is_url(choice) else controller_name(choice),
-                "the controller's file": own_file and own_file.is_file() and own_file.read_bytes(),
-                "--minutes": simulation.ledger.minutes is not None,
-            },
-        )
-        self._runs: list[dict[str, Any]] = []
-        self._played, self._owns_folder = 0, False
-        self._stopping = False
+        options = {
+            "--controller": "URL" if is_url(choice) else controller_name(choice),
+            "the controller's file": _file_checksum(choice),
+            "--minutes": simulation.ledger.minutes is not None,
+        }
+        self._work = Work(CHECKPOINT_FORMAT, simulation.scenario, options, _FIX)
+        self._data, self._synthetic = _fingerprints(simulation), simulation.world.synthetic
+        self._runs: list[Content] = []
+        self._snapshot: Content | None = None
+        """The controller's, in the last of the runs."""
+        self._played, self._owns_folder, self._stopping = 0, False, False
         self.notes: list[str] = []
 
     def resume(self, *candidates: Path) -> None:
@@ -76,12 +82,9 @@ class Checkpoint:
         refusals = []
         for head in sorted(heads, key=lambda path: -path.stat().st_mtime):
             try:
-                self._runs = read_stored(head, CHECKPOINT_FORMAT, self._identity, _FIX)["runs"]
+                return self._take_up(head)
             except InputError as error:
                 refusals.append(error)
-            else:
-                self.out, self._owns_folder = head.parents[1], True
-                return
         where = candidates[0] if len(candidates) == 1 else "results"
         raise next(iter(refusals), None) or InputError(
             f"There is no checkpoint in {where}: the run has finished, or had not begun. "
@@ -90,27 +93,27 @@ class Checkpoint:
 
     def play(self, simulation: Simulation, after_step: Callable[[], None]) -> Played:
         """The next run, from where it had got to."""
-        started_s, log = time.perf_counter(), _Journal()
+        log = _Journal()
         self._played += 1
-        if self._played > len(self._runs):
-            self._runs.append({})
-        run = self._runs[self._played - 1]
-        if run and "summary" not in run and run["controller"] is None:
-            self.notes.append("The controller has no snapshot() as JSON, so its run began again.")
-            run.clear()
+        run = self._next_run(simulation)
+        started_s = time.perf_counter()
         controller = None if "summary" in run else make_controller(self._choice, simulation)
-        if run:
-            self._replay(run, simulation, log, after_step)
+        if run["steps"]:
+            for decision, decide_s in self._decisions(run):
+                simulation.observe(with_forecast=False)  # sensors stick, and meters are read
+                Log.add(log, decision, decide_s)
+                simulation.apply(decision)
+                after_step()
             started_s = time.perf_counter() - run["wall_s"]
         if controller is None:
-            return Played(run["summary"], log, run["wall_s"])
-        if run:
-            controller.restore(run["controller"])
-        saved_s = -INTERVAL_S
+            return self._finished(run, log)
+        if self._snapshot is not None:
+            controller.restore(self._snapshot)
+        saved_s = -math.inf
 
-        def save(**more: Any) -> None:
-            run.update(steps=len(log.statuses), plant=digest(simulation.plant.state), **more)
-            run["wall_s"] = time.perf_counter() - started_s
+        def save(snapshot: Content | None) -> None:
+            run.update(steps=len(log.statuses), plant=simulation.plant.measure())
+            run["wall_s"], self._snapshot = time.perf_counter() - started_s, snapshot
             self._save(run, log)
 
         def step_done() -> None:
@@ -118,7 +121,7 @@ class Checkpoint:
             # A server can repeat its last answer, but cannot go back further.
             due = isinstance(controller, Remote) or time.monotonic() > saved_s + INTERVAL_S
             if due or self._stopping:
-                save(controller=whole_snapshot(controller))
+                save(whole_snapshot(controller))
                 saved_s = time.monotonic()
             if self._stopping:
                 raise StoppedError(
@@ -128,10 +131,11 @@ class Checkpoint:
             after_step()
 
         close_loop(simulation, controller, log, step_done)
-        save(controller=None, summary=controller.summary())
+        run["summary"] = controller.summary()
+        save(None)
         if isinstance(controller, Remote):
             controller.close()
-        return Played(run["summary"], log, run["wall_s"])
+        return self._finished(run, log)
 
     def stop(self) -> None:
         """Save and raise StoppedError once the present step is done."""
@@ -145,28 +149,83 @@ class Checkpoint:
     def _journal(self) -> Path:
         return self.out / FOLDER / f"decisions-{self._played}.jsonl"
 
-    def _replay(
-        self, run: dict[str, Any], simulation: Simulation, log: Log, after_step: Callable[[], None]
-    ) -> None:
+    def _take_up(self, head: Path) -> None:
+        content = self._work.read(head)
+        unlike = [
+            key
+            for key, (size, pattern) in content["data"].items()
+            if key in self._data
+            and not np.allclose(self._data[key], (size, pattern), rtol=0, atol=1e-11 * size)
+        ]
+        # Another release or library may draw or read a signal differently, through no user's fault.
+        own = [key for key in unlike if key.removeprefix("signals.") not in self._synthetic]
+        if own and content["flexloop"] == self._work.release:
+            raise self._work.refusal(head, [f"the data of {key}" for key in own])
+        self.out = head.parents[1]
+        if unlike:
+            self.notes.append(f"The run began again, since the data differ in {listed(unlike)}.")
+        else:
+            self._runs, self._snapshot = content["runs"], content["controller"]
+            self._owns_folder = True
+
+    def _next_run(self, simulation: Simulation) -> Content:
+        """Its stored record if that can be continued, or else a new one."""
+        if self._played <= len(self._runs):
+            run = self._runs[self._played - 1]
+            if "summary" not in run and self._snapshot is None:
+                self.notes.append(
+                    "The controller has no snapshot() as JSON, so its run began again."
+                )
+            elif self._leads_to_its_state(run, simulation):
+                return run
+            else:
+                with self._writing():
+                    moved = set_aside(self.out, [self.out / FOLDER])
+                    shutil.copytree(moved / FOLDER, self.out / FOLDER)
+                self.notes.append(
+                    "The run began again, since this installation's plant answers the stored "
+                    f"decisions differently. The checkpoint is kept in {moved}."
+                )
+            self._runs, self._snapshot = self._runs[: self._played - 1], None
+            self._write_head()
+        self._runs.append({"flexloop": self._work.release, "steps": 0, "bytes": 0, "crc32": 0})
+        return self._runs[-1]
+
+    def _leads_to_its_state(self, run: Content, simulation: Simulation) -> bool:
+        """On a plant that has changed, old decisions would act with no feedback."""
+        trial = Simulation(simulation.scenario, simulation.world)
+        for decision, _ in self._decisions(run):
+            trial.apply(decision)
+        now = trial.plant.measure()
+        return all(
+            math.isclose(now.get(column, then), then, rel_tol=1e-6, abs_tol=1e-6)
+            for column, then in run["plant"].items()
+        )
+
+    def _decisions(self, run: Content) -> Iterator[tuple[Decision, float]]:
         try:
             with self._journal.open("rb") as lines:
-                for line in islice(lines, run["steps"]):
-                    setpoints, status, reason, bids, alarms, decide_s = json.loads(line)
-                    bids, alarms = [Bid(*b) for b in bids], tuple(Alarm(*a) for a in alarms)
-                    decision = Decision(setpoints, status, reason, bids=bids, alarms=alarms)
-                    simulation.observe(with_forecast=False)  # sensors stick, and meters are read
-                    Log.add(log, decision, decide_s)
-                    simulation.apply(decision)
-                    after_step()
-        except (OSError, ValueError, TypeError, KeyError):
-            raise InputError(f"{self._journal} is damaged. Restore it. {_FIX}") from None
-        if (len(log.statuses), digest(simulation.plant.state)) != (run["steps"], run["plant"]):
+                if zlib.crc32(lines.read(run["bytes"])) != run["crc32"]:
+                    raise InputError(f"{self._journal} is damaged. Restore it. {_FIX}")
+                lines.seek(0)
+                for entry in map(json.loads, islice(lines, run["steps"])):
+                    bids = [Bid(**bid) for bid in entry["bids"]]
+                    alarms = tuple(Alarm(**alarm) for alarm in entry["alarms"])
+                    said = entry["setpoints"], entry["status"], entry["reason"]
+                    yield Decision(*said, bids=bids, alarms=alarms), entry["decide_s"]
+        except OSError as error:
             raise InputError(
-                f"The decisions in {self._journal} no longer lead to the state that was saved. "
-                f"Resume on the machine and the installation that wrote it. {_FIX}"
-            )
+                f"{self._journal} cannot be read: {error.strerror}. Restore it. {_FIX}"
+            ) from None
 
-    def _save(self, run: dict[str, Any], log: _Journal) -> None:
+    def _finished(self, run: Content, log: Log) -> Played:
+        summary = run["summary"]
+        if run["flexloop"] != self._work.release:
+            note = f"The run was begun by flexloop {run['flexloop']}, whose decisions were kept."
+            summary = summary | {"notes": [*summary.get("notes", ()), note]}
+        return Played(summary, log, run["wall_s"])
+
+    def _save(self, run: Content, log: _Journal) -> None:
         """The head goes last, and says how much of the journal counts."""
         with self._writing():
             if not self._owns_folder:
@@ -176,15 +235,20 @@ class Checkpoint:
                     self.notes.append(f"An earlier checkpoint has been moved to {moved}.")
                 (self.out / FOLDER).mkdir()
                 self._owns_folder = True
+            fresh = "".join(log.unsaved).encode()
             with self._journal.open("ab") as journal:
-                journal.truncate(run.get("bytes", 0))
-                journal.write("".join(log.unsaved).encode())
+                journal.truncate(run["bytes"])
+                journal.write(fresh)
                 journal.flush()
                 os.fsync(journal.fileno())
-            run["bytes"] = self._journal.stat().st_size
-            log.unsaved.clear()
-            content = {"identity": self._identity, "runs": self._runs}
-            write_stored(self.out / FOLDER / HEAD, CHECKPOINT_FORMAT, content)
+        run.update(bytes=run["bytes"] + len(fresh), crc32=zlib.crc32(fresh, run["crc32"]))
+        log.unsaved.clear()
+        self._write_head()
+
+    def _write_head(self) -> None:
+        with self._writing():
+            head = self.out / FOLDER / HEAD
+            self._work.write(head, self._snapshot, data=self._data, runs=self._runs)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -198,10 +262,25 @@ class Checkpoint:
             ) from error
 
 
-def whole_snapshot(controller: Controller) -> Any:
-    """None where a user's controller cannot give one."""
-    try:
-        saved = json.loads(json.dumps(controller.snapshot()))
-    except Exception:  # a mistake in saving must not end a run that may never be resumed
+def _file_checksum(choice: str) -> str | None:
+    path = Path(choice.rpartition(":")[0])
+    if choice in BUILT_IN or is_url(choice) or not path.is_file():
         return None
-    return saved if saved.get("whole", True) else None
+    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+
+
+def _fingerprints(simulation: Simulation) -> Mapping[str, tuple[float, float]]:
+    """By the scenario's key: two figures that a changed value moves, and rounding does not."""
+    world, scenario = simulation.world, simulation.scenario
+    steps = world.start_s, scenario.step_s, scenario.steps
+    series: dict[str, Array] = {
+        f"signals.{name}": signal.means(*steps)
+        for name, signal in {**world.signals, **world.grid_signals}.items()
+        if name in scenario.signals
+    }
+    for name, (issues, _) in world.archives.items():
+        series[f"forecast.archives.{name}"] = np.concatenate([i.forecast.values for i in issues])
+    return {
+        key: (float(np.nansum(abs(v))), float(np.nansum(v * np.cos(np.arange(len(v))))))
+        for key, v in series.items()
+    }

@@ -1,4 +1,7 @@
-"""Fingerprints of content, which tell whether two pieces of work are the same."""
+"""Fingerprints of content, which tell whether two pieces of work are the same.
+
+They follow the order and the defaults of fields, so they suit caches, and nothing that must last.
+"""
 
 import hashlib
 from collections.abc import Mapping

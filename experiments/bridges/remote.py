@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from experiments.bridges.service.messages import API_FORMAT, SiteInfo, StepAnswer
 from experiments.scenario import Scenario
-from experiments.stored import differences, identity
+from experiments.stored import changes, listed, recorded
 from mpc.base import Controller
 from plant.interface import Bid, Decision, Observation, Site
 from signals.errors import InputError
@@ -25,16 +25,11 @@ PATIENCE_S = 60.0
 """How long a server that has gone away is waited for, before the plant goes on without it."""
 RETRY_S = 0.2
 MAX_ANSWER_BYTES = 2**24
-_BELIEVED = (
-    "components",
-    "grid",
-    "tariff",
-    "reserves",
-    "scoring",
-    "control",
-    "location",
-    "sensors",
+BELIEVED = (
+    *("components", "grid", "tariff", "reserves", "scoring"),
+    *("control", "location", "sensors", "period.timezone"),
 )
+"""The parts of a scenario that a served controller works from."""
 
 
 class UnreachableError(Exception):
@@ -59,10 +54,6 @@ def url_name(url: str) -> str:
     return "-".join(str(part) for part in (parts.scheme, parts.hostname, port) if part).replace(
         ":", "-"
     )
-
-
-def believed_digests(scenario: Scenario) -> dict[str, str]:
-    return {name: value for name, value in identity(scenario).items() if name in _BELIEVED}
 
 
 class Remote(Controller):
@@ -93,7 +84,7 @@ class Remote(Controller):
                 "horizon. Serve the scenario that is run, with the same --set."
             )
         self.needs_forecast, self._served = info.needs_forecast, info.controller
-        self._unlike = differences(info.digests, believed_digests(scenario))
+        self._notes = _scenario_notes(info, scenario)
         self._connection.close()
         self._connection.timeout = self._timeout_s
 
@@ -133,10 +124,7 @@ class Remote(Controller):
         )
 
     def summary(self) -> dict[str, Any]:
-        note = (
-            f"The served controller works from another scenario: {', '.join(self._unlike)} differ."
-        )
-        return {"served_controller": self._served, "notes": [note] if self._unlike else []}
+        return {"served_controller": self._served, "notes": self._notes}
 
     def snapshot(self) -> dict[str, Any]:
         return {"session": self._session, "steps": self._steps}
@@ -171,6 +159,15 @@ class Remote(Controller):
             raise UnreachableError(f"{response.status} {detail}")
         hint = " Set FLEXLOOP_TOKEN." if response.status == 401 else ""
         raise InputError(f"{self._url} refused the request ({response.status}): {detail}{hint}")
+
+
+def _scenario_notes(info: SiteInfo, scenario: Scenario) -> list[str]:
+    try:
+        unlike = changes(info.scenario, recorded(scenario), BELIEVED)
+    except ValidationError:
+        return ["The served scenario is of a later flexloop, and was not compared with this one."]
+    note = f"This scenario differs from the one that was served: {listed(unlike)}."
+    return [note] if unlike else []
 
 
 def _request(observation: Observation) -> dict[str, Any]:

@@ -13,12 +13,17 @@ serve = typer.Typer(
     help="Serve a controller or a plant over HTTP.", no_args_is_help=True, rich_markup_mode=None
 )
 
-HostOption = Annotated[str, typer.Option(help="Any address but loopback needs a token.")]
-PortOption = Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")]
+HostOption = Annotated[
+    str, typer.Option(metavar="ADDRESS", help="Any address but loopback needs a token.")
+]
+PortOption = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes a free one.")]
 TokenOption = Annotated[
     str | None,
     typer.Option(
-        envvar="FLEXLOOP_TOKEN", show_envvar=True, help="The secret that clients must send."
+        metavar="SECRET",
+        envvar="FLEXLOOP_TOKEN",
+        show_envvar=True,
+        help="The secret that clients must send.",
     ),
 ]
 
@@ -62,13 +67,15 @@ def plant(
         typer.Argument(metavar="[SCENARIO]...", help="Your own, beside the bundled ones."),
     ] = None,
     settings: SetOption = None,
-    floor_area: Annotated[
-        float, typer.Option(min=1e-3, max=1e9, metavar="M2", help="What the KPIs are divided by.")
+    floor_area_m2: Annotated[
+        float, typer.Option(metavar="AREA", help="What the KPIs are divided by.")
     ] = 1.0,
-    max_sessions: Annotated[int, typer.Option(min=1, help="How many tests may be open.")] = 32,
+    max_sessions: Annotated[
+        int, typer.Option(min=1, metavar="N", help="How many tests may be open.")
+    ] = 32,
     idle: Annotated[
-        float, typer.Option(min=0.1, metavar="SECONDS", help="When an unused test expires.")
-    ] = 900,
+        str, typer.Option(metavar="DURATION", help="When an unused test expires.")
+    ] = "15min",
     host: HostOption = "127.0.0.1",
     port: PortOption = 8000,
     token: TokenOption = None,
@@ -77,6 +84,9 @@ def plant(
     _check(host, token)
     if settings and not scenarios:
         raise InputError("--set needs a scenario to act on. Name it, as in `serve plant house`.")
+    if not 1e-3 <= floor_area_m2 <= 1e9:
+        raise InputError(f"--floor-area-m2 is {floor_area_m2:g}. Give the area, such as 160.")
+    idle_s = _idle_s(idle)
 
     from experiments.bridges.boptest.app import MAX_BODY_BYTES, Sessions, envelope, plant_app
     from experiments.bridges.boptest.case import Case
@@ -97,12 +107,24 @@ def plant(
         loaded = load(scenario, settings)
         with naming(scenario):
             cases[name] = Case(loaded)
-            Session(name, cases[name], floor_area)  # bad data shows now, and not to a client
+            Session(name, cases[name], floor_area_m2)  # bad data shows now, and not to a client
         warn(f"{name}: {note}" for note in cases[name].world.notes)
-    app = plant_app(Sessions(cases, floor_area, max_sessions, idle))
+    app = plant_app(Sessions(cases, floor_area_m2, max_sessions, idle_s))
     listener, url = listen(host, port)
     typer.echo(f"Serving the plant at {url} (test cases: {', '.join(cases)})")
     serve_on(listener, Guard(app, token, MAX_BODY_BYTES, envelope))
+
+
+def _idle_s(text: str) -> float:
+    from signals.settings import parse_duration
+
+    try:
+        idle_s = parse_duration(text).total_seconds()
+    except ValueError as error:
+        raise InputError(f"--idle: {error}") from None
+    if idle_s <= 0:
+        raise InputError("--idle must be at least 1s. Lengthen it.")
+    return idle_s
 
 
 def _check(host: str, token: str | None) -> None:

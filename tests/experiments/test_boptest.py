@@ -41,7 +41,7 @@ class Client:
 @pytest.fixture(scope="module")
 def http():
     with (
-        flexloop("serve", "plant", "--port", 0, "--floor-area", AREA) as server,
+        flexloop("serve", "plant", "--port", 0, "--floor-area-m2", AREA) as server,
         httpx.Client(base_url=url_of(server), timeout=120, trust_env=False) as client,
     ):
         yield client

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from experiments import checkpoint, load_scenario, run
+from experiments import checkpoint, load_scenario, run, stored
 from experiments.bridges.service.app import controller_app
 from experiments.bridges.service.store import Store
-from experiments.checkpoint import Checkpoint, StoppedError
+from experiments.checkpoint import CHECKPOINT_FORMAT, Checkpoint, StoppedError
 from experiments.cli.main import app
 from experiments.output import OutputError
 from experiments.runner import run_simulation
@@ -110,7 +110,7 @@ def test_a_process_that_is_stopped_resumes_to_the_same_files(how):
 def test_it_resumes_twice_without_deciding_again_and_finds_its_folder(monkeypatch):
     stop_after(10, "results/some")
     with Path("results/some/checkpoint/decisions-1.jsonl").open("a") as journal:
-        journal.write('[{"hp.heat_kw": 1}, "o')  # as a kill leaves it
+        journal.write('{"setpoints": {"hp.heat_kw": 1}, "sta')  # as a kill leaves it
     stop_after(60, "results/some", resume=True)  # in the run without faults
     whole, decided = run("site.toml").summary, []
     honest = checkpoint._Journal.add
@@ -143,16 +143,15 @@ def test_only_the_very_same_run_is_resumed():
 
     refused("no checkpoint")
     stop_after(5, "out", "rule")
-    refused("changed: tariff", "--set", "tariff.vat=0.1")
+    refused(r"changed: tariff.vat \(was 0.0\)\.", "--set", "tariff.vat=0.1")
     refused("changed: --controller", "--controller", "mpc")
     weather(6)
-    refused("changed: the data")
+    refused("changed: the data of signals.t_out")
     weather(5)
     for name, old, new, words in [
-        ("state.json", '"format": 1', '"format": 2', "has format 2"),
+        ("state.json", '{"format": 1', '{"format": 2', "has format 2"),
         ("state.json", '"steps": 6', '"steps": 5', "damaged"),
-        ("decisions-1.jsonl", "[{}", '[{"hp.heat_kw": 0}', "no longer lead"),
-        ("decisions-1.jsonl", "]\n", "\n", "damaged"),
+        ("decisions-1.jsonl", "{}", '{"hp.heat_kw": 0}', "damaged"),
     ]:
         path = Path("out/checkpoint", name)
         text = path.read_text()
@@ -161,6 +160,44 @@ def test_only_the_very_same_run_is_resumed():
         path.write_text(text)
     command("--controller", "rule", "--out", "out")
     assert Path("out/earlier/1/checkpoint/state.json").exists()
+
+
+def as_another_release_wrote_it(change):
+    head = Path("out/checkpoint/state.json")
+    content = CHECKPOINT_FORMAT.read(head) | {"flexloop": "0.0.1", "cache_key": "other"}
+    change(content)
+    CHECKPOINT_FORMAT.write(head, content)
+
+
+def test_new_keys_new_columns_rounding_and_another_solver_do_not_stand_in_the_way():
+    def older(content):
+        del content["scenario"]["tariff"]["vat"], content["runs"][0]["plant"]["hp.on"]
+        content["scenario"] = dict(reversed(content["scenario"].items()))
+        content["runs"][0]["plant"]["tank.mean_c"] += 1e-10
+        content["data"]["signals.spot"][0] *= 1 + 1e-14
+        content["controller"]["cache"] = {"of": "another solver"}
+
+    stop_after(40, "out")
+    as_another_release_wrote_it(older)
+    assert "began again" not in command("--out", "out", "--resume").stderr
+    whole_eur = run(load_scenario("site.toml", {"fault_costs": "none"})).summary["score_eur"]
+    assert files("out")[0]["score_eur"] == pytest.approx(whole_eur, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda content: content["runs"][0]["plant"].update({"tank.mean_c": 1}),
+        lambda content: content["data"].update({"signals.t_out": [1, 1]}),
+    ],
+    ids=["physics", "reader"],
+)
+def test_old_decisions_are_never_played_to_another_plant(change):
+    stop_after(55, "out", "rule")
+    as_another_release_wrote_it(change)
+    assert "began again" in command("--controller", "rule", "--out", "out", "--resume").stderr
+    assert files("out")[0] == run("site.toml", "rule").summary | TIMED
+    assert Path("out/earlier/1/checkpoint/decisions-2.jsonl").exists()
 
 
 @pytest.mark.parametrize("writer", ["os.fsync", "experiments.result.write_csv"])
@@ -183,15 +220,16 @@ def test_a_full_disk_spoils_neither_an_earlier_result_nor_the_checkpoint(writer,
 
 
 def test_a_run_through_a_server_resumes_though_the_server_is_a_step_ahead(monkeypatch):
-    scenario, saves, honest = load_scenario("site.toml"), [], checkpoint.write_stored
+    scenario, saves, honest = load_scenario("site.toml"), [], stored.Format.write
 
     def die_at_the_ninth(*arguments):
-        saves.append(1)
+        saves.extend([1] * (arguments[1].name == checkpoint.HEAD))
         if len(saves) == 9:
+            saves.append(1)
             raise MemoryError
         honest(*arguments)
 
-    monkeypatch.setattr(checkpoint, "write_stored", die_at_the_ninth)
+    monkeypatch.setattr(stored.Format, "write", die_at_the_ninth)
     store = Store(scenario, "mpc", Path("state"))
     with in_thread(controller_app(store)) as url:
         with pytest.raises(MemoryError):

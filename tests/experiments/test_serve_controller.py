@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import runpy
+import time
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from pathlib import Path
@@ -62,8 +63,8 @@ def shop(hours=6, **sections):
 
 def step(hours, prices=None, **keys):
     forecasts = {"spot": prices} if prices else {}
-    time = (LATER + timedelta(hours=hours)).isoformat()
-    return {"time": time, "measurements": {"battery.soe_kwh": 0}, "forecasts": forecasts, **keys}
+    stamp = (LATER + timedelta(hours=hours)).isoformat()
+    return {"time": stamp, "measurements": {"battery.soe_kwh": 0}, "forecasts": forecasts, **keys}
 
 
 def test_a_week_of_house_is_the_same_through_a_server_that_is_killed_midway(tmp_path):
@@ -115,9 +116,12 @@ def test_a_server_that_stays_away_leaves_the_plant_to_its_local_controls(tmp_pat
     assert any("did not answer" in note for note in result.summary["notes"])
 
 
-def test_a_server_of_another_site_is_refused(tmp_path):
-    with serving(shop(), tmp_path) as client, pytest.raises(InputError, match="Serve the scenario"):
-        run(site({"lamp": load(1)}), url(client))
+def test_a_server_of_another_site_is_refused_and_one_with_other_beliefs_is_named(tmp_path):
+    with serving(shop(), tmp_path, "rule") as client:
+        with pytest.raises(InputError, match="Serve the scenario"):
+            run(site({"lamp": load(1)}), url(client))
+        notes = run(shop(2, tariff={"vat": 0.2}, seed=3), url(client)).summary["notes"]
+    assert notes == ["This scenario differs from the one that was served: tariff.vat (was 0.0)."]
 
 
 def test_forecasts_in_the_clients_own_stamps_are_aligned_and_remembered(tmp_path):
@@ -226,10 +230,41 @@ def test_the_peak_the_estimate_and_sold_reserve_survive_a_restart(tmp_path):
         assert reply.json()["sold_kw"]["battery.fcr_n"] == 0.5
     assert answer | {"decide_s": 0} == expected | {"decide_s": 0}
     assert answer["sold_kw"]["battery.fcr_n"] == bids[-1]["kw"][0] > 0
-    saved = json.loads((tmp_path / "broken" / "live.json").read_text())["content"]["session"]
-    assert saved["controller"]["memories"]["grid"]["so_far_kw"] == [4]
-    with pytest.raises(InputError, match="has changed: tariff"):
+    saved = json.loads((tmp_path / "broken" / "live.json").read_text())["content"]
+    assert saved["controller"]["estimates"]["grid"]["so_far_kw"] == [4]
+    with pytest.raises(InputError, match=r"has changed: tariff.peak_eur_per_kw \(was 10"):
         Store(scenario.changed(tariff={}), "mpc", tmp_path / "broken")
+    Store(scenario.changed(name="Renamed", seed=7), "mpc", tmp_path / "broken").close()
+
+
+def test_a_loads_meter_tells_of_the_step_before(tmp_path):
+    with serving(shop(), tmp_path) as client:
+        for hour in range(25):  # the lights are on from 02:00 to 03:00
+            metered = {"battery.soe_kwh": 0, "lights.power_kw": 3 * (hour == 3)}
+            answer = client.post("/step", json=step(hour, [50] * 4, measurements=metered)).json()
+    assert answer["plan"]["grid.import_kw"] == pytest.approx([0, 0, 3, 0], abs=1e-6)
+
+
+def test_watts_become_neither_the_forecast_nor_the_months_peak(tmp_path):
+    scenario = shop(grid={"import_max_kw": 14}, tariff={"peak_eur_per_kw": 5})
+    watts = {"battery.soe_kwh": 0, "lights.power_kw": 450, "grid.import_kw": 450}
+    with serving(scenario, tmp_path) as client:
+        for hour in (0, 1):
+            answer = client.post("/step", json=step(hour, [50] * 4, measurements=watts)).json()
+        assert client.post("/step", json=step(2, forecasts={"lights": [450]})).status_code == 422
+    assert answer["alarms"] == [{"target": "grid.import_kw", "trouble": "implausible"}]
+    assert "in kW, not W" in answer["notes"][0]
+    saved = json.loads((tmp_path / "live.json").read_text())["content"]["controller"]
+    assert saved["estimates"]["grid"]["so_far_kw"] == pytest.approx([2])
+
+
+def test_a_clock_that_is_an_hour_off_is_noticed(tmp_path):
+    with serving(shop(), tmp_path, "rule") as client:
+        ahead, behind = (
+            client.post("/step", json=step(0, time=time.time() + off_s)) for off_s in (3599, -3600)
+        )
+    assert ahead.status_code == 422
+    assert "60 minutes behind" in behind.json()["notes"][0]
 
 
 def test_the_example_client_gets_a_plan_for_house_today(tmp_path, monkeypatch):
@@ -253,6 +288,13 @@ def test_a_served_controller_that_cannot_save_its_memory_says_so(tmp_path):
     (tmp_path / "own.py").write_text(code)
     with serving(shop(), tmp_path, f"{tmp_path / 'own.py'}:Own") as client:
         assert "restart will lose" in client.post("/step", json=step(0)).json()["notes"][0]
+
+
+@pytest.mark.parametrize("option", ["--idle=900", "--idle=0s", "--floor-area-m2=0"])
+def test_a_bad_option_of_the_plant_is_named(option, monkeypatch):
+    monkeypatch.setattr("experiments.bridges.hosting.listen", pytest.fail)
+    error = CliRunner().invoke(app, ["serve", "plant", option]).exception
+    assert (type(error), option.partition("=")[0] in str(error)) == (InputError, True)
 
 
 def test_without_a_token_a_web_page_cannot_call(tmp_path):

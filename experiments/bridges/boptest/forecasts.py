@@ -73,7 +73,7 @@ class Forecasts:
             rates["DistrictHeatingPower"] = prices.district_heat_eur_per_kwh
             factors["DistrictHeating"] = scoring.district_heat_g_per_kwh
         for name, rate in rates.items():
-            points[f"Price{name}"] = "EUR/kW.h", "With all fees and taxes", rate[minute]
+            points[f"Price{name}"] = "EUR/(kW.h)", "With all fees and taxes", rate[minute]
         for name, factor in factors.items():
             points[f"Emissions{name}Power"] = "kg/(kW.h)", "CO2 for each kWh", factor / 1000
         zones = {n: s for n, s in scenario.true_components.items() if isinstance(s, BuildingSpec)}

@@ -15,7 +15,7 @@ from signals.errors import InputError
 BILLED = "grid.billed_import_kw"
 # The end of one of our names: BOPTEST's unit, and the factor and offset that lead to it.
 _UNITS = {
-    "_eur_per_mwh": ("EUR/kW.h", 1e-3, 0.0),
+    "_eur_per_mwh": ("EUR/(kW.h)", 1e-3, 0.0),
     "_eur_per_mw": ("EUR/(kW.h)", 1e-3, 0.0),
     "_eur_per_h": ("EUR/h", 1.0, 0.0),
     "_g_per_kwh": ("kg/(kW.h)", 1e-3, 0.0),

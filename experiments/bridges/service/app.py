@@ -101,5 +101,5 @@ def _described(error: dict[str, Any]) -> str:
         return f"{key}: there is no such key. {hint}"
     if error["type"] == "missing":
         return f"{key}: this key is required. Add it."
-    forms = " A forecast is {start, step, values}, {stamp: value} or a list of numbers."
+    forms = " Post {start, step, values}, {stamp: value}, or a list of {start, value} or numbers."
     return f"{key}: {error['msg']}, not {error['input']!r:.60}." + forms * (parts[0] == "forecasts")

@@ -127,7 +127,7 @@ class StepRequest(Message):
     accepted: Annotated[list[PostedBid], Field(max_length=100)] = []
     """What the market accepted, where that is not what was bid."""
     rehearsal: Rehearsal | None = None
-    """Set by `flexloop run --controller URL`."""
+    """For `flexloop run --controller URL` only."""
 
     model_config = ConfigDict(
         json_schema_extra={
@@ -186,5 +186,5 @@ class SiteInfo(Message):
     """The unit of each."""
     setpoints: dict[str, dict[str, float | str]]
     limit_targets: list[str]
-    digests: dict[str, str]
-    """Of the sections of the scenario that the controller works from."""
+    scenario: dict[str, Any]
+    """The served scenario's keys, with their defaults and without paths."""

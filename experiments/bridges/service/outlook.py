@@ -9,6 +9,7 @@ import numpy as np
 from experiments.bridges.service.messages import Regular
 from experiments.simulation import Simulation
 from experiments.sources import ConstantSource
+from plant.specs.grid import UNLIMITED_KW
 from plant.specs.loads import LoadSpec
 from signals.errors import InputError, suggest
 from signals.forecast.publication import SETTLED_AFTERWARDS
@@ -27,6 +28,8 @@ _WIDEST = (-1e7, 1e7)
 
 Posted = dict[str, tuple[int, Array]]
 """By signal: the first step's start, and a value for each step."""
+Readings = dict[str, tuple[int, float]]
+"""By signal: the start of the step that it tells of, and the value."""
 
 
 def instant_s(stamp: datetime, timezone: str) -> int:
@@ -69,26 +72,27 @@ class Outlook:
                 notes.append("forecasts.spot looks like EUR/kWh, but is taken as EUR/MWh.")
         return posted
 
-    def readings(self, measured: Mapping[str, float], notes: list[str]) -> dict[str, float]:
-        """The signals' present values, given under their own names or by a load's meter."""
+    def readings(self, measured: Mapping[str, float], now_s: int, notes: list[str]) -> Readings:
+        """A signal's own name gives its present value, and a load's meter that of the last step."""
         found = {
-            spec.signal or "": measured[key] / spec.scale
+            spec.signal or "": (now_s - self._site.step_s, measured[key] / spec.scale)
             for key, spec in self._loads.items()
             if key in measured and spec.scale and spec.hours == ALWAYS
         }
-        found |= {name: measured[name] for name in self.quantities if name in measured}
-        for name, value in list(found.items()):
+        found |= {name: (now_s, measured[name]) for name in self.quantities if name in measured}
+        for name, (_, value) in list(found.items()):
             if problem := self._implausible(name, np.array([value])):
                 notes.append(f"The reading of {name} is not used: {problem}")
                 del found[name]
         return found
 
-    def hear(self, now_s: int, posted: Posted, readings: Mapping[str, float]) -> None:
+    def hear(self, now_s: int, posted: Posted, readings: Readings) -> None:
+        """A reading replaces a forecast of the past, but not one of the step that is to come."""
         for name, (first_s, values) in posted.items():
             self._heard[name].write(now_s, first_s, values)
-        for name, value in readings.items():
-            if np.isnan(self._heard[name].known(now_s, 1)[0]):
-                self._heard[name].write(now_s, now_s, np.array([value]))
+        for name, (time_s, value) in readings.items():
+            if time_s < now_s or np.isnan(self._heard[name].known(time_s, 1)[0]):
+                self._heard[name].write(now_s, time_s, np.array([value]))
 
     def issue(self, now_s: int, count: int) -> tuple[dict[str, Array], dict[str, str]]:
         """Each signal, NaN where there is nothing to go by, and where it came from."""
@@ -103,7 +107,7 @@ class Outlook:
         return {name: timeline.snapshot() for name, timeline in self._heard.items()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self._heard = {name: Timeline.restored(timeline) for name, timeline in saved.items()}
+        self._heard |= {name: Timeline.restored(timeline) for name, timeline in saved.items()}
 
     def _best(
         self, name: str, now_s: int, count: int, others: Mapping[str, Array]
@@ -167,9 +171,20 @@ class Outlook:
     def _implausible(self, name: str, values: Array) -> str:
         quantity = self.quantities[name]
         low, high = _RANGES.get(quantity, _WIDEST)
-        if any(spec.signal == name for spec in self._loads.values()):
-            low = -1e-9
+        loads = [spec for spec in self._loads.values() if spec.signal == name]
+        if loads:
+            low, high = -1e-9, min(high, *map(self._most_of_load, loads))
         for value in values[(values < low) | (values > high)]:
             hint = ", not kelvin" if quantity == TEMPERATURE and value > 200 else ""
+            hint += ", not W" if loads and value > 0 else ""
             return f"{value:g} is not plausible. Give the {quantity.name} in {quantity.unit}{hint}."
         return ""
+
+    def _most_of_load(self, spec: LoadSpec) -> float:
+        """Twice what the connection and every machine could feed, in the unit of its signal."""
+        if spec.carrier != "electricity" or not spec.scale:
+            return np.inf
+        highs_kw = (i.high for name, i in self._site.setpoints.items() if name.endswith("_kw"))
+        fed_kw = self._site.grid.import_limit_kw + sum(kw for kw in highs_kw if kw < UNLIMITED_KW)
+        simulated = self._simulation.world.signals[spec.signal or ""].values.max()
+        return 2 * max(fed_kw / spec.scale, float(simulated))

@@ -1,8 +1,10 @@
 """One controller with its memory: turns a request into an observation, and decides once a step."""
 
+import hashlib
+import json
 import time
 from collections.abc import Mapping
-from dataclasses import astuple
+from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,10 +13,9 @@ import numpy as np
 from experiments.bridges.service.messages import PostedBid, PostedLimit, StepAnswer, StepRequest
 from experiments.bridges.service.outlook import Outlook, instant_s
 from experiments.bridges.service.trades import Trades, rehearsed
-from experiments.checkpoint import whole_snapshot
-from experiments.digests import digest
 from experiments.own_controller import Supervised
 from experiments.simulation import NO_PRICES, Simulation
+from experiments.stored import whole_snapshot
 from mpc.base import Controller
 from mpc.peak import METER
 from plant.interface import Decision, Observation
@@ -22,13 +23,13 @@ from signals.errors import InputError, suggest
 from signals.events import Limit, known_limits
 from signals.moments import iso_utc
 from signals.series import Array
-from signals.settings import HOUR_S
+from signals.settings import DAY_S, MINUTE_S
 from signals.window import Window
 
 EARLY_S = 30
 """A stamp this shortly before a step belongs to it: clocks differ."""
-MAX_AHEAD_S = HOUR_S
-"""Of the server's clock. One stamp far in the future would make every later request late."""
+MAX_AHEAD_S = 10 * MINUTE_S
+"""Of the server's clock. A stamp in the future would make every request until then late."""
 
 
 class ConflictError(InputError):
@@ -46,7 +47,7 @@ class Session:
         self._simulation, self._site, self.controller = simulation, simulation.site, controller
         self._outlook, self._trades = Outlook(simulation), Trades(simulation.site)
         self._limits: tuple[Limit, ...] = simulation.limits
-        self._stamp_s = self._step_s = self._steps = 0
+        self._stamp_s = self._decided_s = self._steps = 0
         self._answers: dict[str, str] = {}
         """By request: this step's first answer and its latest, as JSON."""
         self.unsaved = False
@@ -55,17 +56,17 @@ class Session:
         site, notes = self._site, list[str]()
         stamp_s = instant_s(request.time, site.timezone) if request.time else int(time.time())
         now_s = (stamp_s + EARLY_S) // site.step_s * site.step_s
-        key = digest(now_s, request.model_dump_json())
+        key = _request_key(now_s, request)
         if key in self._answers:
             return self._answers[key]
         measured = self._measured(request, notes)
         posted = self._outlook.checked(request.forecasts, now_s, notes)
-        readings = self._outlook.readings(measured, notes)
+        readings = self._outlook.readings(measured, now_s, notes)
         accepted = self._trades.checked(request.accepted, now_s)
         limits = self._limits
         if request.limits is not None:
             limits = tuple(self._limit(limit, now_s) for limit in request.limits)
-        self._check_time(stamp_s, stamped=request.time is not None)
+        self._check_time(stamp_s, request.time is not None, notes)
         measurements = {k: v for k, v in measured.items() if k not in self._outlook.quantities}
         sources: dict[str, str] = {}
 
@@ -88,7 +89,7 @@ class Session:
         self.unsaved, self._stamp_s, self._limits = True, stamp_s, limits
         self._outlook.hear(now_s, posted, readings)
         self._trades.enter(accepted, now_s)
-        if now_s == self._step_s:
+        if now_s == self._decided_s:
             first_key, first = next(iter(self._answers.items()))
             answer = StepAnswer.model_validate_json(first)
             answer.notes = [
@@ -98,7 +99,7 @@ class Session:
             self._answers = {first_key: first}
         else:
             answer = self._decide(observation or self._trades.observation(observe), sources, notes)
-            self._step_s, self._answers = now_s, {}
+            self._decided_s, self._answers = now_s, {}
         self._answers[key] = answer.model_dump_json()
         return self._answers[key]
 
@@ -107,27 +108,33 @@ class Session:
         return next(reversed(self._answers.values()), None)
 
     def snapshot(self) -> dict[str, Any]:
+        """All but the controller's own memory."""
         return {
-            "controller": whole_snapshot(self.controller),
             "forecasts": self._outlook.snapshot(),
-            "trades": self._trades.snapshot(),
-            "limits": [astuple(limit) for limit in self._limits],
-            "clock": [self._stamp_s, self._step_s, self._steps],
+            "bids": self._trades.snapshot(),
+            "limits": [asdict(limit) for limit in self._limits],
+            "last_request_s": self._stamp_s,
+            "last_step_s": self._decided_s,
+            "steps_decided": self._steps,
             "answers": self._answers,
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        if saved["controller"] is not None:
-            self.controller.restore(saved["controller"])
         self._outlook.restore(saved["forecasts"])
-        self._trades.restore(saved["trades"])
-        self._limits = tuple(Limit(*limit) for limit in saved["limits"])
-        self._stamp_s, self._step_s, self._steps = saved["clock"]
-        self._answers = dict(saved["answers"])
+        self._trades.restore(saved["bids"])
+        self._limits = tuple(Limit(**limit) for limit in saved["limits"])
+        self._stamp_s, self._decided_s = saved["last_request_s"], saved["last_step_s"]
+        self._steps, self._answers = saved["steps_decided"], dict(saved["answers"])
 
-    def _check_time(self, stamp_s: int, stamped: bool) -> None:
-        world = self._simulation.world
-        if stamp_s > time.time() + MAX_AHEAD_S and not world.start_s <= stamp_s < world.end_s:
+    def _check_time(self, stamp_s: int, stamped: bool, notes: list[str]) -> None:
+        world, ahead_s = self._simulation.world, stamp_s - time.time()
+        simulated = world.start_s <= stamp_s < world.end_s
+        if MAX_AHEAD_S < -ahead_s < DAY_S and not simulated:  # an older one replays a log
+            notes.append(
+                f"time is {-ahead_s / MINUTE_S:.0f} minutes behind the server's clock, and the "
+                "answer is for then. Check the clock and the UTC offset."
+            )
+        if ahead_s > MAX_AHEAD_S and not simulated:
             raise InputError(
                 f"time: {iso_utc(stamp_s)} is in the future. Check the clock and the UTC offset."
             )
@@ -223,6 +230,12 @@ class Session:
             steps_decided=self._steps,
             decide_s=time.perf_counter() - started_s,
         )
+
+
+def _request_key(now_s: int, request: StepRequest) -> str:
+    """Of what was sent and no more, so that a release which adds a key still knows a repeat."""
+    sent = request.model_dump(mode="json", exclude_unset=True)
+    return hashlib.sha256(json.dumps([now_s, sent], sort_keys=True).encode()).hexdigest()
 
 
 def stamp(time_s: int) -> datetime:

@@ -6,18 +6,18 @@ import time
 from dataclasses import asdict
 from pathlib import Path
 
-from experiments.bridges.remote import believed_digests, is_url
+from experiments.bridges.remote import BELIEVED, is_url
 from experiments.bridges.service.messages import API_FORMAT, SiteInfo, StepRequest
 from experiments.bridges.service.session import Session, measurement_names
 from experiments.controllers import controller_name, make_controller
 from experiments.demand_response import expecting_limits
 from experiments.scenario import Scenario
 from experiments.simulation import Simulation
-from experiments.stored import identity, read_stored, write_stored
+from experiments.stored import Format, Work, recorded, whole_snapshot
 from signals.errors import InputError
 from signals.settings import DAY_S
 
-STATE_FORMAT = 1
+STATE_FORMAT = Format(migrations=())
 LIVE = "live"
 MAX_SESSIONS = 32
 IDLE_S = 7 * DAY_S
@@ -36,7 +36,9 @@ class Store:
         targets = [programme.target for programme in scenario.programmes]
         self._simulation = expecting_limits(Simulation(scenario), targets)
         self._choice, self._folder, self._lock = choice, folder, threading.Lock()
-        self._identity = identity(scenario, **{"--controller": controller_name(choice)})
+        options = {"--controller": controller_name(choice)}
+        bound_to = (*BELIEVED, "events", "programmes")
+        self._work = Work(STATE_FORMAT, scenario, options, _FIX, bound_to)
         self._sessions: dict[str, Session] = {}
         live = self._session(LIVE)
         self._claim_folder()
@@ -53,7 +55,7 @@ class Store:
             signals={name: world.quantities[name].unit for name in world.signals},
             setpoints={name: asdict(info) for name, info in site.setpoints.items()},
             limit_targets=list(site.limit_targets),
-            digests=believed_digests(scenario),
+            scenario=recorded(scenario),
         )
 
     def answer(self, name: str, request: StepRequest) -> str:
@@ -62,8 +64,8 @@ class Store:
             try:
                 answer = session.answer(request)
                 if session.unsaved:
-                    content = {"identity": self._identity, "session": session.snapshot()}
-                    write_stored(self._path(name), STATE_FORMAT, content)
+                    snapshot = whole_snapshot(session.controller)
+                    self._work.write(self._path(name), snapshot, session=session.snapshot())
                     session.unsaved = False
             finally:
                 if session.unsaved or (session.latest is None and name != LIVE):
@@ -86,12 +88,14 @@ class Store:
         if name not in self._sessions:
             path, saved = self._path(name), None
             if path.exists():
-                saved = read_stored(path, STATE_FORMAT, self._identity, _FIX)["session"]
+                saved = self._work.read(path)
             elif name != LIVE:
                 self._make_room()
             session = Session(self._simulation, make_controller(self._choice, self._simulation))
             if saved:
-                session.restore(saved)
+                session.restore(saved["session"])
+                if saved["controller"] is not None:
+                    session.controller.restore(saved["controller"])
             self._sessions[name] = session
         return self._sessions[name]
 

@@ -1,7 +1,7 @@
 """What a deployed controller has sold and bought, and the gates that it must not miss."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -83,10 +83,10 @@ class Trades:
         return replace(present, gates=tuple(gates))
 
     def snapshot(self) -> list[Any]:
-        return [astuple(bid) for bid in self._bids]
+        return [asdict(bid) for bid in self._bids]
 
     def restore(self, saved: Sequence[Any]) -> None:
-        self._bids = [Bid(*bid) for bid in saved]
+        self._bids = [Bid(**bid) for bid in saved]
 
     def _with_trades(self, observation: Observation) -> Observation:
         site, count = self._site, observation.forecast.count
