@@ -16,6 +16,7 @@ from plant.specs.backup_heat import BoilerSpec, DistrictHeatSpec
 from plant.specs.base import Expr
 from plant.specs.heat_pump import MIN_LIFT_K, HeatPumpSpec
 from plant.specs.tank import TankSpec
+from signals.events import SITE
 from signals.markets import WAYS, Way
 
 HOTTEST_SINK_C = 100.0
@@ -126,11 +127,24 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
         )
         covers = alone and (runs or self._layered or not backed)
         setpoints = {"heat_kw": heat_kw if runs else 0.0, "cover_demand": float(covers)}
-        if step.limited(self.name):
+        if step.limited(self.name) and (backed or not self._must_serve(step)):
             own_limit_kw = step.get(f"limit.{self.name}.limit_kw", np.inf)
             spare_kw = min(own_limit_kw - step[self.key("power_kw")], step["grid.spare_kw"])
             setpoints["power_max_kw"] = step[self.key("power_kw")] + max(spare_kw, 0.0)
         return setpoints
+
+    def _must_serve(self, step: Step) -> bool:
+        """Whether fixed demand left unserved would cost more than going over a cap on power."""
+        penalty = sum(
+            step.get(f"limit.{target}.{price}")
+            for target in (self.name, SITE)
+            for price in ("eur_per_kwh", "looser_eur_per_kwh")
+        )
+        return (
+            step.get("total.fixed_heat_kw") > NEGLIGIBLE_KW
+            and step.get("unserved.heat_kw") < NEGLIGIBLE_KW
+            and penalty < self.site.scoring.unserved_eur_per_kwh
+        )
 
     def relax(self, problem: Problem) -> bool:
         """No part-load loss, the step's best source, and the coolest useful sink."""

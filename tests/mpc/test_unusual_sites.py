@@ -90,3 +90,15 @@ def test_the_tank_is_warm_when_a_draw_begins_that_nothing_else_can_serve(tank):
         "shower": load(4, "heat", hours="07:00-08:00"),
     }
     assert run(site(components, hours=9)).summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_peak_charge_does_not_cut_heat_that_nothing_else_can_give():
+    """The demand swings about its hourly mean, on which the plan is made."""
+    demand = series([1, 3] * 30, step="30min")
+    components = {
+        "hp": ROD | {"cop": 4},
+        "load": {"kind": "load", "carrier": "heat", "signal": "q"},
+    }
+    summary = run(site(components, 4, {"q": demand}, tariff={"peak_eur_per_kw": 10})).summary
+    assert summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
+    assert summary["costs_eur"]["peak"] == pytest.approx(10 * 2 / 4)

@@ -1,0 +1,118 @@
+"""The MPC against the rule on sites drawn at random, to find those where it loses or falls back.
+
+python benchmarks/random_sites.py [--first N] [--sites N] [--forecast NAME] [--show]
+"""
+
+import argparse
+import random
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from experiments import run
+from experiments.scenario import Scenario
+from experiments.scenario_file import scenario_from_table, to_toml
+
+Table = dict[str, Any]
+DAYS = 3
+TOLERANCE = 0.02
+"""A loss counts from this share of the rule's score, and from as many EUR a day."""
+
+
+def heat_demand(draw: random.Random) -> Table:
+    building = {"kind": "building", "preset": "tek87"}
+    building |= {"solar_aperture_m2": 3, "internal_gain_kw": 0.3}
+    building |= draw.choice([{}, {"hours": "06:00-22:00", "setback_c": 17}])
+    signature = {"kind": "energy_signature", "design_kw": 5, "design_c": -15, "off_c": 16}
+    hot_water = {"kind": "load", "carrier": "heat", "power_kw": draw.choice([2, 4])}
+    hot_water["hours"] = "07:00-08:00, 20:00-21:00"
+    return draw.choice(
+        [
+            {"building": building},
+            {"space": signature},
+            {"hot_water": hot_water},
+            {"building": building, "hot_water": hot_water},
+        ]
+    )
+
+
+def heat_supply(draw: random.Random) -> Table:
+    pump: Table = {"kind": "heat_pump", "heat_max_kw": draw.choice([5, 8]), "carnot_share": 0.42}
+    pump |= draw.choice([{}, {"source": "ground"}])
+    chp = {"kind": "chp", "output_max_kw": 3, "electric_efficiency": 0.3, "heat_efficiency": 0.6}
+    components: Table = {"generator": draw.choice([pump, pump, pump, chp])}
+    has_tank = draw.random() < 0.75
+    if has_tank:
+        components["generator"] |= {"charges": "tank"}
+        components["generator"] |= draw.choice([{}, {"min_load": 0.3, "min_on": "30min"}])
+        components["tank"] = {"kind": "tank", "volume_m3": draw.choice([0.3, 1.0])}
+        components["tank"] |= {"layers": draw.choice([1, 12]), "loss_w_per_k": 2}
+    backups = [
+        {"kind": "boiler", "heat_max_kw": 10, "efficiency": 0.92},
+        {"kind": "district_heat", "heat_max_kw": 10},
+        {"kind": "heat_pump", "heat_max_kw": 6, "cop": 1, "part_load_coefficient": 1},
+    ]
+    if components["generator"]["kind"] == "chp" or draw.random() < 0.6:
+        components["backup"] = draw.choice(backups)
+    return components
+
+
+def random_site(number: int, forecast: str) -> Scenario:
+    draw = random.Random(number)
+    components: Table = {"household": {"kind": "load", "signal": "household"}}
+    signals: Table = {"household": {"synthetic": "household", "mean": 0.5}}
+    signals["spot"] = draw.choice([100, *[{"synthetic": "se3_2023"}] * 3])
+    signals |= {name: {"synthetic": "oslo"} for name in ("t_out", "ghi")}
+    if draw.random() < 0.85:
+        components |= heat_demand(draw) | heat_supply(draw)
+    if draw.random() < 0.5:
+        components["pv"] = {"kind": "pv", "peak_kw": 6}
+    if draw.random() < 0.5 or "generator" not in components:
+        components["battery"] = {"kind": "battery", "capacity_kwh": 10, "power_kw": 4}
+    tariff: Table = {"import_fee_eur_per_mwh": 70, "vat": 0.25}
+    tariff |= draw.choice([{}, {}, {"peak_eur_per_kw": 4}])
+    kinds = {spec["kind"] for spec in components.values()}
+    tariff |= {"gas_eur_per_mwh": draw.choice([50, 120])} if kinds & {"boiler", "chp"} else {}
+    tariff |= {"district_heat_eur_per_mwh": 80} if "district_heat" in kinds else {}
+    start = date(2024, 1, 1) + timedelta(draw.randrange(360))
+    table = {
+        "format": 1,
+        "seed": number,
+        "period": {"start": start, "end": start + timedelta(DAYS), "timezone": "Europe/Oslo"},
+        "location": {"latitude": 59.9, "longitude": 10.7},
+        "control": {"step": draw.choice(["30min", "1h", "1h"]), "forecast": forecast},
+        "signals": signals,
+        "tariff": tariff,
+        "components": components,
+    }
+    return scenario_from_table(table, Path.cwd())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--sites", type=int, default=100)
+    parser.add_argument("--forecast", default="perfect")
+    parser.add_argument("--show", action="store_true", help="print the first site's scenario")
+    options = parser.parse_args()
+    if options.show:
+        print(to_toml(random_site(options.first, options.forecast)))
+        return
+    losses = fallbacks = 0
+    for number in range(options.first, options.first + options.sites):
+        scenario = random_site(number, options.forecast)
+        rule, mpc = (run(scenario, name).summary for name in ("rule", "mpc"))
+        margin_eur = TOLERANCE * max(abs(rule["score_eur"]), DAYS)
+        lost = mpc["score_eur"] > rule["score_eur"] + margin_eur
+        losses, fallbacks = losses + lost, fallbacks + mpc["solver_failures"]
+        print(
+            f"{number:4} rule {rule['score_eur']:7.2f}  mpc {mpc['score_eur']:7.2f} EUR  "
+            f"{mpc['unserved_kwh']:5.2f} kWh unserved  {mpc['discomfort_kh']:5.2f} K·h  "
+            f"{mpc['solver_failures']} fallbacks{'  LOSES' * lost}",
+            flush=True,
+        )
+    print(f"The MPC loses on {losses} of {options.sites} sites, with {fallbacks} fallbacks.")
+
+
+if __name__ == "__main__":
+    main()
