@@ -45,7 +45,11 @@ def test_the_study_holds_together(tmp_path, monkeypatch):
     monkeypatch.setattr(thermal_mass, "SPIKE_STEPS_MIN", (60, 5))
     study = thermal_mass.STUDY
     write_study("thermal-mass", study, SETUP, study.run(SETUP), tmp_path)
-    details = json.loads((tmp_path / "summary.json").read_text("utf-8"))["details"]
+    summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
+    details, ours = summary["details"], {f["name"]: f["ours"] for f in summary["figures"]}
+    shares = {row["case"]: row["surviving_share"] for row in details["closed_loop"]}
+    headline_pct = ours["Saving left in closed loop, realistic forecasts"]
+    assert headline_pct == pytest.approx(100 * shares["+ realistic forecasts"])
     reference, mass, battery, both = (
         details["cases"][f"January, {case}"]
         for case in ("reference", "optimised", "battery", "both")

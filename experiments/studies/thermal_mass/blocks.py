@@ -67,6 +67,7 @@ def figures(details: Details) -> list[Figure]:
     own_loads = "Our reference loads come from our own plant, with an assumed 0.5 kW of appliances."
     flat = "We have fewer houses and flat appliances, so less peak to shave."
     closed = details["closed_loop"]
+    labels = "true forecasts", "realistic forecasts", "those and a peak margin"
     return [
         level("January cost, reference", "EUR", "cost_eur", TABLE_4[0], own_loads),
         level("January cost, optimised", "EUR", "cost_eur", TABLE_4[1]),
@@ -107,7 +108,7 @@ def figures(details: Details) -> list[Figure]:
                 "The paper has no closed loop.",
                 0,
             )
-            for label, row in (("true forecasts", closed[2]), ("realistic forecasts", closed[-1]))
+            for label, row in zip(labels, closed[2:], strict=True)
         ),
     ]
 
