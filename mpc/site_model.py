@@ -110,7 +110,12 @@ class SiteModel:
             values[f"limit.{target}.looser_eur_per_kwh"] = looser_penalty
         if self.site.reserves:
             values |= traded_values(self.site, observation)
-        return values | (self.peak.values(observation) if self.peak else {})
+        if self.peak:
+            values |= self.peak.values(observation)
+            # A peak is paid once, but demand shed to spare it is shed again every day of the month.
+            myopic = not (self.peak.sees_whole_run or self.peak.floors_kw)
+            values["peak.shed_eur_per_kwh"] = myopic * prices.peak_eur_per_kw / self.site.step_h
+        return values
 
     def setpoints(self, step: Step) -> dict[str, float]:
         return {
@@ -131,6 +136,8 @@ class SiteModel:
             price = ca.fmax(problem.parameter("price.import_eur_per_kwh"), 0)
             problem.pay((price + TIE_BREAK_EUR_PER_KWH) * shed.symbol)
         lacking_eur = max(LEAST_UNSERVED_EUR_PER_KWH - self.site.scoring.unserved_eur_per_kwh, 0)
+        if self.peak:
+            lacking_eur += problem.parameter("peak.shed_eur_per_kwh")
         for carrier in ("heat", "cooling"):
             if shed := problem.variables.get(f"unserved.{carrier}_kw"):
                 problem.pay(lacking_eur * shed.symbol)

@@ -102,3 +102,9 @@ def test_a_peak_charge_does_not_cut_heat_that_nothing_else_can_give():
     summary = run(site(components, 4, {"q": demand}, tariff={"peak_eur_per_kw": 10})).summary
     assert summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
     assert summary["costs_eur"]["peak"] == pytest.approx(10 * 2 / 4)
+
+
+def test_a_daily_draw_is_served_though_one_day_unserved_is_cheaper_than_its_peak():
+    components = {"rod": ROD, "shower": load(3, "heat", hours="07:00-08:00")}
+    summary = run(site(components, 72, tariff={"peak_eur_per_kw": 10})).summary
+    assert summary["score_eur"] == pytest.approx(3 * 10 + 3 * 3 * 0.1)
