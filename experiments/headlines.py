@@ -15,7 +15,8 @@ _FIGURES = (
     ("Electricity sold, kWh", "export_kwh", 0, False),
     ("Fuel, kWh", "gas_kwh", 0, False),
     ("District heat, kWh", "district_heat_kwh", 0, False),
-    ("Peak import, kW", "peak_kw", 1, True),
+    ("Peak import, kW", "peak_import_kw", 1, True),
+    ("Peak that the tariff counts, kW", "peak_kw", 1, True),
     ("CO2, kg", "co2_kg", 0, True),
     ("Starts", "starts", 0, False),
     ("Reserve delivered, share", "reserve_delivery_ratio", 4, False),
@@ -51,12 +52,26 @@ def headline_rows(
     rows = []
     for label, key, decimals, always in _FIGURES:
         values = [summary[key] for summary in summaries]
+        if key == "peak_kw" and values == [summary["peak_import_kw"] for summary in summaries]:
+            continue
         is_ratio = key.endswith("_ratio")
         if always or any(value is not None if is_ratio else value for value in values):
             if intervals:
                 rows.append([label, *(with_interval(s, key, decimals) for s in summaries)])
             else:
                 rows.append([label, *(number(value, decimals) for value in values)])
+    return rows
+
+
+def comparison_rows(
+    controllers: Sequence[Mapping[str, Any]], *, all_intervals: bool
+) -> list[list[str]]:
+    """With the share of the saving. That and the score always have their intervals."""
+    rows = headline_rows(controllers, intervals=all_intervals)
+    rows[0][1:] = [with_interval(own, "score_eur") for own in controllers]
+    if any(own["saving_share"] is not None for own in controllers):
+        shares = (with_interval(own, "saving_share", 0, 100) for own in controllers)
+        rows.insert(1, ["Share of the possible saving, %", *shares])
     return rows
 
 

@@ -49,6 +49,8 @@ class Ledger:
         self._pending: list[Minutes] = []
         self._positions_kw: list[float] = []
         self.peak = PeakMeter(scenario.tariff)
+        self.import_peak = PeakMeter(scenario.tariff)
+        """Of the import alone and in all hours, whatever the tariff counts."""
         self.steps = 0
         self.series: dict[Column, Array] = {}
         """Each has room for the whole run; the first `steps` entries are filled."""
@@ -118,6 +120,7 @@ class Ledger:
             meters["grid.import_kw"], meters["grid.export_kw"], window
         )
         costs["peak"] = self.peak.costs(flow_kw, window, prices)
+        self.import_peak.follow(meters["grid.import_kw"], window)
         if scenario.reserves:
             costs |= reserve_costs(meters, window, scenario.reserves)
         if self._limits:

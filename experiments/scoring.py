@@ -67,6 +67,7 @@ def score(ledger: Ledger, scenario: Scenario, end_state_adjustment_eur: float) -
         "export_kwh": total["grid.export_kw"],
         "gas_kwh": total["site.gas_kw"],
         "district_heat_kwh": total["site.district_heat_kw"],
+        "peak_import_kw": ledger.import_peak.highest_kw,
         "peak_kw": ledger.peak.highest_kw,
         "co2_kg": total["site.co2_kg_per_h"],
         "starts": round(total["site.starts_per_h"]),

@@ -103,15 +103,20 @@ class PeakMeter:
         """The open interval's energy so far, spread over its whole length."""
         self.highest_kw = 0.0
 
-    def costs(self, import_kw: Array, window: Window, prices: Prices) -> Array:
+    def follow(self, flow_kw: Array, window: Window) -> Array:
+        """For each minute, its interval's energy so far, spread over the whole interval."""
         interval_s = seconds(self._tariff.peak_interval)
         width, lead = interval_s // MINUTE_S, window.start_s % interval_s // MINUTE_S
         padded_kw = np.zeros(-(-(lead + window.count) // width) * width)
-        padded_kw[lead : lead + window.count] = import_kw / width
+        padded_kw[lead : lead + window.count] = flow_kw / width
         padded_kw[0] += self.interval_kw * (lead > 0)
         so_far_kw = padded_kw.reshape(-1, width).cumsum(axis=1).ravel()[lead : lead + window.count]
         self.interval_kw = float(so_far_kw[-1])
         self.highest_kw = max(self.highest_kw, float(so_far_kw.max()))
+        return so_far_kw
+
+    def costs(self, flow_kw: Array, window: Window, prices: Prices) -> Array:
+        so_far_kw = self.follow(flow_kw, window)
         months, rises_kw = window.month_numbers(), np.zeros(window.count)
         for month in range(months[0], months[-1] + 1):
             floor_kw = self._tariff.peak_so_far_kw if self.month is None else 0.0

@@ -31,8 +31,20 @@ OutOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where results go. Default: a new folder in results/."),
 ]
+ControllerOption = Annotated[
+    str, typer.Option(metavar="NAME", help="mpc, rule, tuned-rule, oracle or file.py:Class.")
+]
+ControllersOption = Annotated[
+    str,
+    typer.Option(metavar="A,B,C", help="Any of mpc, rule, tuned-rule, oracle and file.py:Class."),
+]
+SeedsOption = Annotated[
+    int,
+    typer.Option(min=1, metavar="N", help="Repeat with N seeds, counted up from the scenario's."),
+]
 WorkersOption = Annotated[
-    int | None, typer.Option(min=1, help="Processes to use. Default: one for each core.")
+    int | None,
+    typer.Option(min=1, metavar="N", help="Processes to use. Default: one for each core."),
 ]
 SchedulerOption = Annotated[
     str | None,
@@ -51,7 +63,24 @@ FreshOption = Annotated[bool, typer.Option("--fresh", help="Run kept cases again
 def load(scenario: str, settings: list[str] | None) -> "Scenario":
     from experiments.scenario_file import load_scenario, parse_overrides
 
-    return load_scenario(scenario, parse_overrides(settings or ()))
+    overrides = parse_overrides(settings or ())
+    loaded = load_scenario(scenario, overrides)
+    warn(
+        f"components.{key} changes only what controllers believe. The plant has {value}, "
+        f"from mismatch.{key}: set that too, or remove it."
+        for key, value in mismatched(loaded).items()
+        if f"components.{key}" in overrides and f"mismatch.{key}" not in overrides
+    )
+    return loaded
+
+
+def mismatched(scenario: "Scenario") -> dict[str, object]:
+    """The plant's own values, by COMPONENT.KEY."""
+    return {
+        f"{name}.{key}": value
+        for name, changes in scenario.mismatch.items()
+        for key, value in changes.items()
+    }
 
 
 def case_store(cache: Path | None, out: Path | None, fresh: bool) -> "Store":
@@ -93,19 +122,14 @@ def executing(
 ) -> Iterator["Executor"]:
     """The executor that --workers and --scheduler ask for, with a progress bar."""
     from experiments.executor import Executor
-    from experiments.workers.attempt import WorkError
     from experiments.workers.cluster import count_workers
 
     if scheduler is not None:
         if workers:
             raise InputError("--workers counts local processes. Remove it, or --scheduler.")
         workers = count_workers(scheduler)
-    try:
-        with progress_bar(label, total) as advance:
-            yield Executor(workers, advance, scheduler)
-    except WorkError as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(1) from None
+    with progress_bar(label, total) as advance:
+        yield Executor(workers, advance, scheduler)
 
 
 def warn(notes: Iterable[str]) -> None:

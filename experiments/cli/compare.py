@@ -1,14 +1,16 @@
 """`flexloop compare`."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from experiments.cli.common import (
+    ControllersOption,
     OutOption,
     ScenarioArgument,
     SchedulerOption,
+    SeedsOption,
     SetOption,
     WorkersOption,
     executing,
@@ -19,7 +21,7 @@ from experiments.cli.common import (
 )
 from experiments.headlines import (
     REGRET_PARTS,
-    headline_rows,
+    comparison_rows,
     number,
     synthetic_label,
     with_interval,
@@ -29,14 +31,10 @@ from experiments.output import check_writable, default_folder
 
 def compare(
     scenario: ScenarioArgument,
-    controllers: Annotated[
-        str, typer.Option(metavar="A,B,C", help="Built-in names, or file.py:Class.")
-    ] = "rule,tuned-rule,mpc,oracle",
+    controllers: ControllersOption = "rule,tuned-rule,mpc,oracle",
     settings: SetOption = None,
     out: OutOption = None,
-    seeds: Annotated[
-        int, typer.Option(min=1, help="Repeat with this many seeds, for intervals.")
-    ] = 1,
+    seeds: SeedsOption = 1,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
@@ -60,11 +58,7 @@ def compare(
 
 def _print(summary: Mapping[str, Any]) -> None:
     figures, seeds = summary["controllers"], len(summary["seeds"])
-    rows = headline_rows(list(figures.values()))
-    if any(own["saving_share"] is not None for own in figures.values()):
-        shares = (with_interval(own, "saving_share", 0, 100) for own in figures.values())
-        rows.insert(1, ["Share of the possible saving, %", *shares])
-    rows[0][1:] = [with_interval(own, "score_eur") for own in figures.values()]
+    rows = comparison_rows(list(figures.values()), all_intervals=False)
     means = f": means of {seeds} seeds, ± 95 % intervals" if seeds > 1 else ""
     print_table(summary["scenario"] + means, ["", *figures], rows)
     if regret := summary["regret"]:

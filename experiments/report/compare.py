@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from experiments.headlines import REGRET_PARTS, headline_rows, number, with_interval
+from experiments.headlines import REGRET_PARTS, comparison_rows, number, with_interval
 from experiments.report import palette
 from experiments.report.blocks import (
     Bar,
@@ -157,10 +157,7 @@ def _regret(summary: Figures) -> Iterator[Block]:
 
 def _table(summary: Figures) -> Iterator[Block]:
     controllers, seeds = summary["controllers"], summary["seeds"]
-    rows = headline_rows(list(controllers.values()), intervals=True)
-    if any(own["saving_share"] is not None for own in controllers.values()):
-        shares = (with_interval(own, "saving_share", 0, 100) for own in controllers.values())
-        rows.insert(1, ["Share of the possible saving, %", *shares])
+    rows = comparison_rows(list(controllers.values()), all_intervals=True)
     caption = "Each name leads to that controller's own report"
     caption += f", for seed {seeds[0]}." if len(seeds) > 1 else "."
     yield Heading("Side by side")

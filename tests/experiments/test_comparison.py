@@ -26,6 +26,15 @@ def test_on_the_house_the_mpc_beats_the_rule_with_no_worse_comfort():
     assert mpc["events"][0]["breach_kwh"] < 0.01
 
 
+def test_at_a_flat_price_a_battery_that_wears_is_used_and_not_hoarded():
+    """Nothing beats self-consumption here, and 10 kWh in the cells deliver 8."""
+    battery = BATTERY | {"initial_soc": 1, "ageing": "throughput", "wear_eur_per_kwh": 0.03}
+    scenario = site({"battery": battery, "lights": load(1)}, 12, tariff={"export_factor": 0})
+    rule, mpc = (run(scenario, name).summary for name in ("rule", "mpc"))
+    assert rule["end_state_adjustment_eur"] == pytest.approx(8 * (0.1 - 0.03))
+    assert mpc["score_eur"] == pytest.approx(rule["score_eur"]) == pytest.approx(12 * 0.1)
+
+
 def test_the_regret_is_split_by_removing_one_handicap_at_a_time(tmp_path):
     scenario = flat(
         mismatch={"battery": {"capacity_kwh": 20}}, sensors={"flat": {"room_c": {"noise": 0.2}}}

@@ -114,6 +114,7 @@ def test_the_figures_are_the_summarys(house, house_page):
         f"tank {energy['tank.discharge'] - energy['tank.charge']:.1f}",
     ):
         assert shown in house_page.text
+    assert "the tariff counts" not in house_page.text
 
 
 def test_synthetic_signals_and_foresight_are_labelled(house, house_page):
@@ -185,6 +186,18 @@ def test_breach_and_rebound_by_hand():
     text = Page(run_report(run(scenario, "rule"))).text
     assert "limit was breached, by 2.00 kWh" in text
     assert "2.00 1.00 3.00 4.00 2.00 6.00" in text
+
+
+def test_the_peak_import_is_shown_whatever_the_tariff_counts():
+    """9 kW at night, when the peak is free, and 2 kW by day."""
+    loads = {"oven": load(9, hours="01:00-02:00"), "shop": load(2, hours="08:00-10:00")}
+    result = run(
+        site(loads, 12, tariff={"peak_eur_per_kw": 5, "peak_hours": "07:00-19:00"}), "rule"
+    )
+    assert result.summary["costs_eur"]["peak"] == pytest.approx(10)
+    text = Page(run_report(result)).text
+    assert "Peak import 9.0 kW 60-minute mean; the tariff counts 2.0" in text
+    assert "Peak import, kW 9.0 Peak that the tariff counts, kW 2.0" in text
 
 
 def test_fallbacks_are_counted_explained_and_placed():

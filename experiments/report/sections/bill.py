@@ -43,6 +43,12 @@ def overview(result: Result) -> Iterator[Block]:
     yield Bars(bars, "EUR")
     if beyond:
         yield Text(SCORE_MEANING, quiet=True)
+    if summary["costs_eur"].get("fcr_n_energy"):
+        yield Text(
+            "Electricity and its fees are billed as if FCR-N had not been activated, so on other "
+            "kWh than the meter shows. The activated energy is an item of its own.",
+            quiet=True,
+        )
 
 
 def _bars(amounts_eur: dict[str, float]) -> list[Bar]:

@@ -1,4 +1,4 @@
-"""Every figure that the terminal shows, to look up."""
+"""The headline figures in one table, to look up."""
 
 from collections.abc import Iterator
 

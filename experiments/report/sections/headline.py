@@ -70,5 +70,8 @@ def _tiles(result: Result) -> Iterator[Tile]:
     sold = f"{number(summary['export_kwh'], 0)} kWh sold"
     yield Tile("Electricity bought", number(summary["import_kwh"], 0), "kWh", sold)
     interval_min = result.scenario.tariff.peak_interval.total_seconds() / 60
-    yield Tile("Peak import", number(summary["peak_kw"], 1), "kW", f"{interval_min:g}-minute mean")
+    peak_note = f"{interval_min:g}-minute mean"
+    if summary["peak_kw"] != summary["peak_import_kw"]:
+        peak_note += f"; the tariff counts {number(summary['peak_kw'], 1)}"
+    yield Tile("Peak import", number(summary["peak_import_kw"], 1), "kW", peak_note)
     yield Tile("CO₂", number(summary["co2_kg"], 0), "kg", "of energy bought")
