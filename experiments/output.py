@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import tempfile
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
@@ -22,7 +23,8 @@ class OutputError(RunError):
 
 
 def default_folder(label: str) -> Path:
-    slug = re.sub(r"[^a-z0-9]+", "-", label.lower()).strip("-")[:60]
+    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", label.lower()))
+    slug = re.sub(r"[^a-z0-9]+", "-", unaccented).strip("-")[:60]
     return Path("results") / f"{slug}-{datetime.now():%Y%m%d-%H%M%S}"
 
 

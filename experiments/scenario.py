@@ -250,7 +250,10 @@ class Scenario(Settings):
 
     def _component(self, name: str) -> ComponentSpec:
         if name not in self.components:
-            raise ValueError(f"there is no component '{name}'. {suggest(name, self.components)}")
+            raise ValueError(
+                f"there is no component '{name}'. {suggest(name, self.components)} "
+                "If you removed it, remove this too."
+            )
         return self.components[name]
 
     @staticmethod

@@ -14,7 +14,7 @@ from experiments.messages import describe
 from experiments.scenario import Scenario
 from signals.errors import InputError, suggest
 from signals.file_source import FileSource
-from signals.readers.text import decode
+from signals.readers.text import decode_and_name
 
 MAX_FILE_BYTES = 2**20
 _BUNDLED = Path(str(files("experiments") / "scenarios"))
@@ -35,7 +35,9 @@ def scenario_path(scenario: str | Path) -> Path:
         return path
     if str(scenario) in bundled_names():
         return bundled_path(str(scenario))
-    nearby = [str(path.with_name(near.name)) for near in sorted(path.parent.glob("*.toml"))]
+    if path.is_dir():
+        raise InputError(f"{scenario} is a folder. Name the scenario's TOML file.")
+    nearby = [str(near) for near in sorted(path.parent.glob("*.toml"))]
     raise InputError(
         f"{scenario}: there is no such file or bundled scenario. "
         f"{suggest(str(scenario), [*bundled_names(), *nearby])}"
@@ -46,7 +48,8 @@ def load_scenario(scenario: str | Path, overrides: Mapping[str, Any] | None = No
     """Read a TOML file, or a bundled scenario by name.
 
     `overrides` replace dotted keys, as in `{"components.tank.volume_m3": 0.75}`. None removes a
-    key, and a signal may be a pandas Series.
+    key, and a signal may be a pandas Series. Paths in them are relative to the scenario's file
+    or, for a bundled scenario, to the current folder.
     """
     path = scenario_path(scenario)
     try:
@@ -54,7 +57,7 @@ def load_scenario(scenario: str | Path, overrides: Mapping[str, Any] | None = No
         table.setdefault("name", path.stem)
         for key, value in (overrides or {}).items():
             _override(table, key, value)
-        return scenario_from_table(table, path.parent)
+        return scenario_from_table(table, Path.cwd() if path.parent == _BUNDLED else path.parent)
     except InputError as error:
         raise InputError(f"{scenario}: {error}") from None
 
@@ -101,7 +104,7 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
 
 
 def to_toml(scenario: Scenario) -> str:
-    """With every default written out, so that later versions run it alike."""
+    """With the defaults written out."""
     return tomli_w.dumps(scenario.model_dump(exclude_none=True))
 
 
@@ -111,16 +114,23 @@ def _read_toml(path: Path) -> dict[str, Any]:
             raise InputError(
                 "over 1 MB is too large for a scenario. Name the TOML file, not the data."
             )
-        text = decode(path.read_bytes())
+        text, guessed = decode_and_name(path.read_bytes())
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}.") from None
+    # A guessed code page would garble a title or a path unseen. In a comment it does no harm.
+    not_unicode = "its letters outside A-Z are not UTF-8. Save it again with the encoding UTF-8."
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, and "
-            "paths forward slashes."
-        ) from None
+        fix = "Text needs straight quotes, numbers a decimal point, and paths forward slashes."
+        if "\xa0" in text:
+            fix += " Retype any no-break space that came with copied text."
+        if guessed:
+            fix += f" Also, {not_unicode}"
+        raise InputError(f"not valid TOML: {error}. {fix}") from None
+    if guessed and not repr(table).isascii():
+        raise InputError(not_unicode)
+    return table
 
 
 def _override(table: dict[str, Any], key: str, value: Any) -> None:

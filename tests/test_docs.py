@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import typer
 
+from experiments import run
 from experiments.cli.main import app
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -22,6 +23,17 @@ def blocks(page, language):
 def test_the_scenario_reference_is_current():
     generator = runpy.run_path(str(ROOT / "tools" / "scenario_reference.py"))
     assert generator["PAGE"].read_text(encoding="utf-8") == generator["render"](), "run: make docs"
+
+
+def test_the_reference_has_keys_whose_names_also_stand_in_headings():
+    page = (ROOT / "docs" / "scenario-reference.md").read_text(encoding="utf-8")
+    sections = {section.partition("\n")[0]: section for section in page.split("\n## ")}
+    assert "| `kind` | required |" in sections["`[[faults]]`"]
+
+
+def test_the_smallest_scenario_runs(tmp_path):
+    (tmp_path / "site.toml").write_text(blocks(ROOT / "docs" / "scenarios.md", "toml")[0])
+    assert run(tmp_path / "site.toml", "rule").summary["notes"] == []
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)

@@ -21,11 +21,17 @@ _INTRODUCTION = """# Scenario reference
 Every key of a scenario file. [Scenarios](scenarios.md) explains the conventions.
 This page is generated from the schema by `make docs`."""
 
+_SOURCES: dict[str, type[Settings]] = {
+    "file": FileSource,
+    "synthetic": SyntheticSource,
+    "value": ConstantSource,
+}
+_IN_HEADINGS = (("", "signals"), ("", "components"), ("components.NAME", "kind"))
+
 
 def render() -> str:
     sections = [_INTRODUCTION, *_sections("Top level", Scenario, "")]
-    sources = {"file": FileSource, "synthetic": SyntheticSource, "value": ConstantSource}
-    for key, source in sources.items():
+    for key, source in _SOURCES.items():
         sections += _sections(f"`[signals.NAME]` with `{key}`", source, "signals.NAME")
     for kind, spec in sorted(spec_classes().items()):
         sections += _sections(
@@ -42,11 +48,8 @@ def _sections(title: str, model: type[Settings], path: str) -> list[str]:
             table, inner_path, is_list = inner
             heading = f"`[[{inner_path}]]`" if is_list else f"`[{inner_path}]`"
             below += _sections(heading, table, inner_path)
-        if (
-            key != "kind"
-            and (field.description or not inner)
-            and key not in ("signals", "components")
-        ):
+        in_a_heading = (path, key) in _IN_HEADINGS
+        if not in_a_heading and (field.description or not inner):
             meaning = " ".join((field.description or "").split()).replace("|", r"\|")
             choices = ", ".join(f"`{json.dumps(choice)}`" for choice in _choices(field.annotation))
             meaning += f" Choices: {choices}." if choices else ""

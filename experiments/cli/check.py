@@ -4,7 +4,15 @@ from statistics import fmean
 
 import typer
 
-from experiments.cli.common import ScenarioArgument, SetOption, load, naming, print_table, warn
+from experiments.cli.common import (
+    ScenarioArgument,
+    SetOption,
+    load,
+    mismatched,
+    naming,
+    print_table,
+    warn,
+)
 from experiments.headlines import number, synthetic_label
 
 
@@ -28,6 +36,9 @@ def check(scenario: ScenarioArgument, settings: SetOption = None) -> None:
             for name, quantity in world.quantities.items()
         ),
     )
+    if own := mismatched(loaded):
+        values = ", ".join(f"{key} = {value}" for key, value in own.items())
+        typer.echo(f"Whatever [components] says, the plant follows [mismatch]: {values}.")
     if label := synthetic_label(world.synthetic):
         typer.echo(label)
     typer.echo(f"{scenario} is valid.")

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
@@ -27,8 +28,25 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (new, check, run, compare, read, identify, size, flexibility, study, sweep, fleet):
-    app.command()(command)
+    app.command(short_help=command.__doc__)(command)  # or the list cuts it short
 app.add_typer(serve, name="serve")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"flexloop {version('flexloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

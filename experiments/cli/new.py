@@ -9,7 +9,9 @@ from signals.errors import InputError, suggest
 
 
 def new(
-    file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")] = Path(
+        "scenario.toml"
+    ),
     like: Annotated[
         str, typer.Option(metavar="NAME", help="The bundled scenario to start from.")
     ] = "house",

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -68,6 +69,40 @@ def test_new_check_and_run(flexloop, tmp_path):
     assert (
         run(folder / "scenario.resolved.toml", "rule").summary["score_eur"] == summary["score_eur"]
     )
+
+
+def write_prices(folder):
+    times = pd.date_range("2024-02-04", "2024-02-14", freq="h", tz="UTC", name="time")
+    pd.Series(77.0, times, name="spot_eur_per_mwh").to_csv(folder / "prices.csv")
+
+
+def test_own_prices_go_in_as_the_tutorial_says(flexloop, tmp_path):
+    write_prices(tmp_path)
+    flexloop("new", "site.toml")
+    block = "".join(flexloop("read", "prices.csv")[1].partition("[signals.spot]")[1:])
+    lines = (tmp_path / "site.toml").read_text(encoding="utf-8").splitlines(keepends=True)
+    kept = "".join(line for line in lines if not line.startswith("spot ="))
+    (tmp_path / "site.toml").write_text(kept + block, encoding="utf-8")
+    assert "77.00" in flexloop("check", "site.toml", *ONE_DAY)[1]
+
+
+def test_a_bundled_scenario_finds_files_in_the_current_folder(flexloop, tmp_path):
+    write_prices(tmp_path)
+    own = ("--set", 'signals.spot={file="prices.csv"}')
+    assert "77.00" in flexloop("check", "house", *own, *ONE_DAY)[1]
+
+
+def test_a_setting_that_the_mismatch_hides_from_the_plant_is_pointed_out(flexloop):
+    insulated = ("check", "house", *ONE_DAY, "--set", "components.building.u_tot_w_per_k=90")
+    _, out, errors = flexloop(*insulated)
+    assert "The plant has 132, from mismatch.building.u_tot_w_per_k" in errors
+    assert "building.u_tot_w_per_k = 132" in out
+    assert "mismatch" not in "".join(flexloop(*insulated, "--set", "mismatch=")[1:])
+
+
+def test_the_version_and_each_commands_whole_summary_are_shown(flexloop):
+    assert flexloop("--version")[:2] == (0, f"flexloop {version('flexloop')}\n")
+    assert "..." not in flexloop("--help")[1].partition("Commands:")[2]
 
 
 def test_new_never_overwrites(flexloop, tmp_path):

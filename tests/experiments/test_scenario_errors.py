@@ -55,6 +55,7 @@ from signals import InputError
         ("events.0.component=boiler", ["events.0", "boiler"]),
         ("events.0.end=2024-02-07T16:00:00", ["events.0", "end", "start"]),
         ("events.3.limit_kw=1", ["events", "1 entries"]),
+        ("components.tank=", ["mismatch.tank", "remove this too"]),
         ("mismatch.tank.layers=3", ["mismatch.tank", "layers"]),
         ("mismatch.tank.los_w_per_k=3", ["mismatch.tank", "Did you mean 'loss_w_per_k'"]),
         ("sensors.building.rom_c.noise=1", ["sensors.building.rom_c", "Did you mean 'room_c'"]),
@@ -89,11 +90,32 @@ def test_a_scenario_cannot_name_code_to_run(tmp_path):
     assert not marker.exists()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_scenario_reads_the_same_as_windows_saves_it(tmp_path, encoding):
-    text = bundled_path("house").read_text(encoding="utf-8").replace("Nordic house", "Hus på Ås")
-    (tmp_path / "hus.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert load_scenario(tmp_path / "hus.toml") == load_scenario("house", {"name": "Hus på Ås"})
+def saved(tmp_path, name, encoding):
+    """The house, which has letters outside ASCII in its comments."""
+    text = bundled_path("house").read_text(encoding="utf-8").replace("Nordic house", name)
+    (tmp_path / "hus.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding, "replace"))
+    return tmp_path / "hus.toml"
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Hus på Ås", "utf-8-sig"), ("Hus på Ås", "utf-16"), ("Hus", "cp1252")]
+)
+def test_a_scenario_reads_the_same_as_windows_saves_it(tmp_path, name, encoding):
+    assert load_scenario(saved(tmp_path, name, encoding)) == load_scenario("house", {"name": name})
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("住宅", "gbk"), ("주택", "cp949"), ("Дом", "cp1251"), ("表示", "cp932"), ("Ås", "cp1252")],
+)
+def test_a_title_in_a_code_page_is_refused_and_not_garbled(tmp_path, name, encoding):
+    with pytest.raises(InputError, match="Save it again with the encoding UTF-8"):
+        load_scenario(saved(tmp_path, name, encoding))
+
+
+def test_a_folder_is_no_scenario():
+    with pytest.raises(InputError, match="is a folder"):
+        load_scenario(".")
 
 
 @pytest.mark.parametrize("name", bundled_names())
