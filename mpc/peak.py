@@ -68,7 +68,8 @@ class PeakModel:
         steps = Window(now_s - site.step_s, site.step_s, 2, *place, {})
         last_month, month = steps.month_numbers()
         if not self.memory:
-            so_far_kw, recent_kw = site.tariff.peak_so_far_kw, np.zeros(self._lags)
+            metered_kw = measured.get(METER, 0.0) * (month == last_month)
+            so_far_kw, recent_kw = max(site.tariff.peak_so_far_kw, metered_kw), np.zeros(self._lags)
         else:
             export_kw = measured.get("grid.export_kw", 0.0)
             flow_kw = site.tariff.peak_flow_kw(np.array(import_kw), np.array(export_kw), steps)[0]

@@ -1,9 +1,13 @@
 """The optimiser under a peak charge, on cases solved by hand."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 from experiments import run
+from experiments.simulation import Simulation
+from mpc.peak import METER, PeakModel
 from sites import BATTERY, load, series, site
 
 LOSSLESS = BATTERY | {"charge_efficiency": 1, "discharge_efficiency": 1, "power_kw": 20}
@@ -82,6 +86,13 @@ def test_a_step_longer_than_the_interval_learns_the_peak_from_the_meter():
     result = shaved(quarters_kw, BATTERY, "15min", control={"horizon": "2h"}, peak_interval="15min")
     assert result.summary["peak_kw"] == pytest.approx(8, abs=1e-3)
     assert result.summary["energy_kwh"]["battery.discharge"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_controller_that_starts_within_a_month_reads_the_peak_from_the_meter():
+    simulation = Simulation(site({"load": load(1)}, tariff={"peak_eur_per_kw": 10}))
+    peak, observation = PeakModel(simulation.site), simulation.observe()
+    peak.observe(replace(observation, measurements={METER: 8.0}), 0.0)
+    assert peak.values(observation)["peak.so_far_kw"][0] == 8
 
 
 def test_steps_that_straddle_the_intervals_are_shared_between_them():
