@@ -147,7 +147,8 @@ class Reserves(Settings):
     """How `mpc` bids: optimised together with its plan, or the FCR-N potential that a plan without
     reserve leaves (Savolainen et al. 2024)."""
     activation_margin: Ratio | None = None
-    """Optimised bids keep this share more energy than the rules ask. Default: 0.05."""
+    """Optimised bids keep this share more energy than the rules ask. Default: 0.05; but 0 for
+    a market party of batteries alone, under rules with energy management."""
     safety_margin_per_h: Ratio | None = None
     """Bids of the potential shrink by this share with each hour of the day. Default: 0.01."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from mpc.bidding.battery_day import Battery, Hours, best_schedule
 from mpc.bidding.bids import on_sale, valid_bids, with_bids
 from mpc.bidding.holding import Holder, Trading, offer_key, offer_values, open_holdings
+from mpc.bidding.milp import rounded_down, rounded_up
 from mpc.models.base import Values
 from mpc.models.battery import BatteryModel
 from mpc.problem import Problem
@@ -19,6 +20,9 @@ from plant.specs.valuation import stored_values
 from signals.markets import SAFETY_MARGIN_PER_H, WAYS, Holding, ProductName, activation
 from signals.series import Array
 from signals.settings import HOUR_S
+
+MOST_LOT_WORTH = 10.0
+"""In times the price: a plan is not bent further than this to complete a lot."""
 
 
 @dataclass(frozen=True)
@@ -133,24 +137,55 @@ class Bidder:
         }
 
     def _plan_in_lots(self, gate: Gate) -> Values:
-        """Rounds one product down at a time, the least offered first; the rest take up its room."""
-        plan, caps = self._plan(gate), dict[str, Array]()
+        """Rounds one product at a time, the least offered first; the rest take up its room.
+
+        It first aims at the nearest valid bids, then rounds down those that it did not reach.
+        """
+        first = plan = self._plan(gate)
+        aims: dict[str, Array] = {}
         totals_kw = Counter[ProductName]()
         for (_, product), kw in self._offers_kw(gate, plan).items():
             totals_kw[product] += round(kw.sum())
         for product, _ in reversed(totals_kw.most_common()):
-            offers_kw = {h: kw for h, kw in self._offers_kw(gate, plan).items() if h[1] == product}
-            bids, changed = valid_bids(self._site, gate.start_s, offers_kw), False
-            for (holding, kw), bid in zip(offers_kw.items(), bids, strict=True):
-                key = f"{offer_key(holding)}.most"
-                caps[key] = np.array(plan[key])
-                on_sale(gate, caps[key])[:] = np.array(bid.kw)[:, None]
-                changed |= not np.allclose(bid.kw, kw, atol=1e-4)
-            if changed:
-                plan = self._plan(gate, caps)
+            for nearest in (True, False):
+                offers_kw = {
+                    h: v for h, v in self._offers_kw(gate, plan).items() if h[1] == product
+                }
+                more, valid = self._aims(gate, first, offers_kw, nearest)
+                aims |= more
+                if valid:
+                    break
+                plan = self._plan(gate, aims)
         return plan
 
-    def _plan(self, gate: Gate, caps: Mapping[str, Array] | None = None) -> Values:
+    def _aims(
+        self, gate: Gate, first: Values, offers_kw: Mapping[Holding, Array], nearest: bool
+    ) -> tuple[dict[str, Array], bool]:
+        """Caps and a price that draw one product's offers to valid bids; and if they are valid.
+
+        The last kW of a lot earns the whole lot's payment, so the price is raised by as much.
+        """
+        market, product = self._site.market, next(iter(offers_kw))[1]
+        lots = market.min_bid_kw[product], market.bid_step_kw
+        total_kw = np.sum(list(offers_kw.values()), axis=0)
+        below_kw, above_kw = rounded_down(total_kw, *lots), rounded_up(total_kw, *lots)
+        aims = {key: np.array(first[key]) for key in (f"{offer_key(h)}.most" for h in offers_kw)}
+        most_kw = sum(on_sale(gate, kw).min(axis=1) for kw in aims.values())
+        up = nearest & (above_kw - total_kw < total_kw - below_kw) & (above_kw <= most_kw)
+        share = np.where(up, above_kw, below_kw) / np.maximum(total_kw, 1e-9)
+        for cap_kw, kw in zip(aims.values(), offers_kw.values(), strict=True):
+            on_sale(gate, cap_kw)[:] = np.minimum(on_sale(gate, cap_kw), (kw * share)[:, None])
+        if any(lots):
+            worth = np.where(
+                up, (above_kw - below_kw) / np.maximum(above_kw - total_kw, 1e-9), np.inf
+            )
+            key = f"reserves.{product}.eur_per_kw_h"
+            aims[key] = np.array(first[key])
+            price = on_sale(gate, aims[key])
+            price += np.abs(price) * (np.minimum(worth, MOST_LOT_WORTH)[:, None] - 1)
+        return aims, np.allclose(below_kw, total_kw, atol=1e-4)
+
+    def _plan(self, gate: Gate, aims: Mapping[str, Array] | None = None) -> Values:
         """The whole site over the outlook, solved from cold so that nothing need be remembered."""
         trading: Trading = "keep" if self._approach.potential else "offer"
         key = gate.outlook.forecast.count, trading
@@ -161,7 +196,7 @@ class Bidder:
         values = self._values(gate.outlook, problem)
         if trading == "offer":
             values |= offer_values(self._site, gate.outlook, gate.start_s, self._approach.margin)
-        values |= caps or {}
+        values |= aims or {}
         solver.restore({"warm": None, "basis": []})
         return values | solver.solve(values).plan
 

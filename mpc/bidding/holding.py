@@ -11,8 +11,17 @@ from mpc.models.base import Values
 from mpc.problem import Problem, shifted
 from plant.interface import Observation, Site
 from plant.specs.base import Expr
+from plant.specs.battery import BatterySpec
 from plant.specs.reserve import bidders
-from signals.markets import WAYS, Holding, ProductName, Way, activation, reserve_income
+from signals.markets import (
+    ACTIVATION_MARGIN,
+    WAYS,
+    Holding,
+    ProductName,
+    Way,
+    activation,
+    reserve_income,
+)
 from signals.series import Array
 from signals.settings import HOUR_S
 
@@ -73,6 +82,22 @@ def open_holdings(site: Site) -> list[Holding]:
     """Those that can be bid."""
     products = (site.reserves and site.reserves.products) or ()
     return [(name, p) for name in bidders(site.reserves, site.components) for p in products]
+
+
+def trusts_energy_management(site: Site) -> bool:
+    """A market party of batteries alone, under rules that hold power in hand to restore them.
+
+    That power is its margin for activation. Energy kept on top of it is capacity not sold, and
+    undoing each hour's activation pays fees and losses for what the next hour often undoes anyway.
+    """
+    batteries = all(isinstance(spec, BatterySpec) for spec in site.components.values())
+    return batteries and site.takes_position and site.market.products["fcr_n"].restoring_power > 0
+
+
+def activation_margin(site: Site) -> float:
+    if site.reserves and site.reserves.activation_margin is not None:
+        return site.reserves.activation_margin
+    return 0.0 if trusts_energy_management(site) else ACTIVATION_MARGIN
 
 
 def declare_reserve(problem: Problem, site: Site, trading: Trading) -> None:

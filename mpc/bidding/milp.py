@@ -102,9 +102,7 @@ class Lots:
     def choices(self, x: Array, hour: int, tolerance_kw: float) -> list[Choice]:
         """The valid bids on either side of a broken one."""
         column, below_kw = int(self._kw[hour]), float(self.rounded_down(x, tolerance_kw)[hour])
-        above_kw = max(below_kw + self._step_kw, self._least_kw)
-        if self._step_kw:
-            above_kw = self._step_kw * np.ceil(above_kw / self._step_kw - 1e-9)
+        above_kw = float(rounded_up(x[[column]], self._least_kw, self._step_kw)[0])
         return [(column, 0.0, below_kw), (column, above_kw, np.inf)]
 
     def enforce(self, where: NDArray[np.bool_]) -> None:
@@ -121,3 +119,9 @@ def rounded_down(kw: Array, least_kw: float, step_kw: float, tolerance_kw: float
         kw = step_kw * np.floor((kw + tolerance_kw) / step_kw)
     valid = (kw >= least_kw - tolerance_kw) & (kw > tolerance_kw)
     return np.where(valid, np.maximum(kw, least_kw), 0.0)
+
+
+def rounded_up(kw: Array, least_kw: float, step_kw: float) -> Array:
+    """The smallest valid bid above zero that is no less than this."""
+    kw = np.maximum(kw, max(least_kw, step_kw))
+    return step_kw * np.ceil(kw / step_kw - 1e-9) if step_kw else kw

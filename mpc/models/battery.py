@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.bidding.battery_day import ACTIVATION_LOAD
-from mpc.bidding.holding import Holder, Potential, held_key
+from mpc.bidding.holding import Holder, Potential, held_key, offer_key, trusts_energy_management
 from mpc.estimator import corrected
 from mpc.models.base import NEGLIGIBLE_KW, TIE_BREAK_EUR_PER_KWH, Model, Step, Values
 from mpc.problem import Problem, shifted
@@ -191,10 +191,15 @@ class BatteryModel(Model[BatterySpec], Holder):
         problem.at_most(market.held_kw(held_kw, "up") + discharge_kw - charge_kw, most_kw)
         problem.at_most(market.held_kw(held_kw, "down") + charge_kw - discharge_kw, most_kw)
         scale, short_kwh = 1 + problem.parameter("reserves.margin"), self._short_kwh(problem)
+        # A bid has its full endurance. Once sold, activation may use it up as far as the rules let
+        # it before they restore the store.
+        within_h, offered = 1.0, any(offer_key(h) in problem.variables for h in self.site.holdings)
+        if trusts_energy_management(self.site) and not offered:
+            within_h = market.products["fcr_n"].normal_h[0]
         for hours in sorted({1.0, *(market.products[p].endurance_h for p in held_kw)}):
             trade_h = ca.fmin(self.parameter(problem, "trade_h"), hours)
             soe_kwh = start_kwh + spec.cells_kw(charge_kw, discharge_kw) * trade_h
-            above_kwh, below_kwh = spec.band_kwh(held_kw, market, 0.0, hours)
+            above_kwh, below_kwh = spec.band_kwh(held_kw, market, 0.0, min(hours, within_h))
             problem.at_most(low_kwh + scale * above_kwh - short_kwh, soe_kwh)
             problem.at_most(soe_kwh, high_kwh + scale * below_kwh + short_kwh)
 

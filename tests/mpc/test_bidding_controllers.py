@@ -71,6 +71,40 @@ def test_mpc_steers_the_store_so_that_a_lasting_deviation_is_delivered(step):
     assert run(scenario, "mpc").summary["reserve_delivery_ratio"] == pytest.approx(1)
 
 
+@pytest.mark.parametrize(
+    ("reserves", "share"),
+    [({}, 1), ({"activation_margin": 0.1}, 1 / 1.1), ({"day_ahead": False}, 1 / 1.05)],
+)
+def test_a_grid_battery_sells_all_the_endurance_that_it_has(reserves, share):
+    reserves = {"products": ["fcr_n"], "bid_step_kw": 0, **reserves}
+    result = run(site({"b": BATTERY}, 6, {"frequency": 50, "fcr_n": 60}, reserves=reserves))
+    most_kw = 800 / (0.93 + 1 / 0.93)
+    assert result.timeseries["reserves.fcr_n_kw"].iloc[3] == pytest.approx(share * most_kw, 1e-3)
+
+
+def test_a_grid_battery_does_not_pay_to_undo_activation_that_undoes_itself():
+    def imbalance_kwh(frequency):
+        reserves = {"products": ["fcr_n"], "bid_step_kw": 0}
+        signals = {"frequency": frequency, "fcr_n": 60}
+        result = run(site({"b": BATTERY}, 12, signals, reserves=reserves))
+        assert result.summary["reserve_delivery_ratio"] == pytest.approx(1)
+        return result.timeseries["reserves.imbalance_kw"].abs().sum()
+
+    assert imbalance_kwh(series([49.98, 50.02] * 7)) < 1
+    assert imbalance_kwh(49.98) > 500
+
+
+@pytest.mark.parametrize("controller", ["mpc", "oracle"])
+def test_a_plan_gives_up_a_little_trading_to_complete_a_lot(controller):
+    # Covering the 30 kW load leaves 180 kW. Its last 20 kW save less than a lot of 100 earns.
+    battery = {**BATTERY, "capacity_kwh": 4000, "power_kw": 210}
+    signals = {"spot": series([20, 20, 400, 400] * 12), "frequency": 50, "fcr_d_up": 100}
+    sections = {"reserves": {"products": ["fcr_d_up"]}, "tariff": {"export_factor": 0}}
+    scenario = site({"b": battery, "home": load(30)}, 8, signals, **sections)
+    sold_kw = run(scenario, controller).timeseries["reserves.fcr_d_up_kw"]
+    assert sold_kw.min() == pytest.approx(200)
+
+
 @pytest.mark.parametrize("controller", ["mpc", "rule"])
 def test_zero_bids_give_exactly_the_run_without_fcr(controller):
     plain = run(office(reserves=None), controller)
