@@ -1,29 +1,34 @@
 """Sizes a scenario's site with and without reserve income, and runs each design in closed loop."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from experiments.cases import Case, run_case
 from experiments.executor import Executor
 from experiments.messages import describe
-from experiments.scenario import Scenario
+from experiments.scenario import Period, Scenario
 from experiments.simulation import Simulation
 from experiments.world import load_world
 from mpc.program import SolveError
-from mpc.sizing.programme import Design, best_design, resized
+from mpc.sizing.programme import Design, best_design, firm_design, resized
 from mpc.sizing.settings import GRID, Sizing, size_key
 from plant.specs.base import ComponentSpec
-from plant.specs.reserve import bidders, check_reserves
+from plant.specs.reserve import bidders, check_reserves, takes_position
 from signals.errors import InputError
 from signals.markets import Reserves
-from signals.settings import HOUR_S, seconds
+from signals.schedule import month_numbers
+from signals.settings import DAY_S, HOUR_S, seconds
 from signals.world import World
 
 YEAR_H = (8760, 8784)
+NEGLIGIBLE_KWH = 1.0
+WHOLE_MONTHS_SHARE = 0.95
+"""Of the months that the period touches: "365d" may lack a leap year's last day."""
 _NEEDS_A_TANK = ("charges", "min_load", "min_on", "min_off", "curve")
 
 
@@ -51,6 +56,19 @@ class Sized:
     def simulated_eur(self) -> float | None:
         return self.closed_loop["score_eur"] / self.years if self.closed_loop else None
 
+    @property
+    def total_eur(self) -> float | None:
+        simulated_eur = self.simulated_eur
+        return None if simulated_eur is None else simulated_eur + sum(self.fixed_eur.values())
+
+    @property
+    def unserved_kwh(self) -> float:
+        """In closed loop, over the period."""
+        return self.closed_loop["unserved_kwh"] if self.closed_loop else 0.0
+
+    def noting(self, *notes: str) -> "Sized":
+        return replace(self, notes=(*self.notes, *notes))
+
 
 def sizing_scenario(scenario: Scenario) -> Scenario:
     """Over the period that is to be sized on, and bidding for what it had sold beforehand."""
@@ -65,6 +83,8 @@ def sizing_scenario(scenario: Scenario) -> Scenario:
         period = period.model_copy(update={"end": datetime.fromtimestamp(end_s, UTC)})
     if period.start_s % HOUR_S or period.end_s % HOUR_S:
         raise InputError("sizing goes by the hour. Start and end the period on whole hours of UTC.")
+    if scenario.tariff.charges_peak:
+        _check_whole_months(period)
     if reserves and reserves.sold_kw:
         changes: dict[str, Any] = {"products": reserves.traded, "sold_kw": {}}
         if reserves.products is None:
@@ -79,10 +99,28 @@ def size_site(
 ) -> list[Sized]:
     """`scenario` is from `sizing_scenario`. The design without reserve comes first."""
     world = world or load_world(scenario)
-    variants = {"without_fcr": scenario.changed(reserves=None)}
+    variants = {"without_fcr": scenario.changed(reserves=_position_only(scenario))}
     if scenario.reserves and scenario.reserves.products:
         variants["with_fcr"] = scenario
     return executor.map(_size, [(name, v, world, check) for name, v in variants.items()])
+
+
+def _check_whole_months(period: Period) -> None:
+    """Part of a month pays a whole month's peak, which scaling to a year would multiply."""
+    times_s = np.arange(period.start_s - 31 * DAY_S, period.end_s + 31 * DAY_S, HOUR_S)
+    months = month_numbers(times_s, period.timezone)
+    own = months[(period.start_s <= times_s) & (times_s < period.end_s)]
+    if len(own) < WHOLE_MONTHS_SHARE * np.isin(months, own).sum():
+        raise InputError(
+            "the peak charge is due for each month that the period touches, so parts of months "
+            "would overstate it. Start on the first of a month, and size on whole months."
+        )
+
+
+def _position_only(scenario: Scenario) -> Reserves | None:
+    """A market party that sells no reserve still bids day-ahead, and pays for its imbalance."""
+    party = takes_position(scenario.reserves, scenario.components)
+    return Reserves(day_ahead=True) if party else None
 
 
 def _size(case: tuple[str, Scenario, World, bool]) -> Sized:
@@ -96,31 +134,66 @@ def _size(case: tuple[str, Scenario, World, bool]) -> Sized:
         key: values for key, values in period.forecast.signals.items() if key in world.signals
     }
     period = replace(period, forecast=replace(period.forecast, signals=signals))
+    site = replace(simulation.site, step_s=HOUR_S, horizon_steps=hours)
     try:
-        site = replace(simulation.site, step_s=HOUR_S, horizon_steps=hours)
         design = best_design(site, scenario.sizing, period, years)
+        sized = _tried(name, design, years, scenario, world, check)
+        if sized.unserved_kwh > design.unserved_kwh + NEGLIGIBLE_KWH and (
+            firm := firm_design(site, scenario.sizing, period, years, design)
+        ):
+            sized = _better(sized, _tried(name, firm, years, scenario, world, check))
     except SolveError as error:
         raise InputError(f"no design was found ({error}). Widen min and max in [sizing].") from None
-    notes = [
+    return sized.noting(*_shortfall(sized, scenario))
+
+
+def _tried(
+    name: str, design: Design, years: float, scenario: Scenario, world: World, check: bool
+) -> Sized:
+    assert scenario.sizing is not None
+    notes = tuple(
         f"{key} is at the largest size allowed. Raise sizing.costs.{key}.max to let it grow."
         for key in design.at_largest
-    ]
-    sized = Sized(name, design, years, fixed_costs_eur(scenario.sizing, design.sizes), None)
+    )
+    fixed_eur = fixed_costs_eur(scenario.sizing, design.sizes)
+    sized = Sized(name, design, years, fixed_eur, None, notes=notes)
     try:
         designed = with_sizes(scenario, design.sizes)
         summary = run_case(Case(designed, world, "mpc")).summary if check else None
     except (InputError, ValidationError) as error:
         reason = describe(error) if isinstance(error, ValidationError) else str(error)
-        return replace(sized, notes=(*notes, f"The design cannot be simulated: {reason}"))
-    if scenario.reserves and designed.reserves is None:
-        notes.append("The design is too small to bid, so it is simulated without reserve.")
-    if summary and summary["unserved_kwh"] > design.unserved_kwh + 1:
-        notes.append(
-            f"In closed loop {summary['unserved_kwh']:,.0f} kWh go unserved, against "
-            f"{design.unserved_kwh:,.0f} in the programme, which foresees every peak. Give the "
-            "backup or the grid a min."
+        return sized.noting(f"The design cannot be simulated: {reason}")
+    if name == "with_fcr" and not (designed.reserves and designed.reserves.products):
+        sized = sized.noting("The design is too small to bid, so it is simulated without reserve.")
+    if summary and (failures := summary["solver_failures"]):
+        sized = sized.noting(f"In closed loop mpc fell back on {failures:,} steps.")
+    return replace(sized, scenario=designed, closed_loop=summary)
+
+
+def _better(lean: Sized, firm: Sized) -> Sized:
+    """By the closed loop, with a word on the other."""
+    if lean.total_eur is None or firm.total_eur is None:
+        return lean
+    kept, other, what = firm, lean, "A leaner design, which counts on its stores for the peaks,"
+    if lean.total_eur < firm.total_eur:
+        kept, other, what = lean, firm, "A larger design, which meets the peaks without its stores,"
+    return kept.noting(
+        f"{what} was tried and dropped: in closed loop it left {other.unserved_kwh:,.0f} kWh "
+        f"unserved and cost {other.total_eur:,.0f} EUR a year in all."
+    )
+
+
+def _shortfall(sized: Sized, scenario: Scenario) -> Iterator[str]:
+    planned_kwh, price = sized.design.unserved_kwh, scenario.scoring.unserved_eur_per_kwh
+    if max(sized.unserved_kwh, planned_kwh) > NEGLIGIBLE_KWH:
+        found = f"{planned_kwh:,.0f} kWh in the LP"
+        if sized.closed_loop:
+            found = f"{sized.unserved_kwh:,.0f} kWh in closed loop and {found}"
+        yield (
+            f"This design leaves demand unserved: {found}, priced at {price:g} EUR/kWh. To serve "
+            "more, raise scoring.unserved_eur_per_kwh, or give a generator or the grid a min in "
+            "[sizing.costs]."
         )
-    return replace(sized, scenario=designed, closed_loop=summary, notes=tuple(notes))
 
 
 def fixed_costs_eur(sizing: Sizing, sizes: Mapping[str, float]) -> dict[str, float]:
@@ -156,7 +229,7 @@ def with_sizes(scenario: Scenario, sizes: Mapping[str, float]) -> Scenario:
         grid=scenario.grid.model_copy(update=grid),
         mismatch=mismatch,
         sensors={name: table for name, table in scenario.sensors.items() if name not in gone},
-        reserves=_remaining(scenario.reserves, components),
+        reserves=_remaining(scenario, components),
         sizing=None,
     )
 
@@ -176,14 +249,14 @@ def _rescaled(changes: Mapping[str, Any], old: ComponentSpec, new: ComponentSpec
     return scaled
 
 
-def _remaining(
-    reserves: Reserves | None, components: Mapping[str, ComponentSpec]
-) -> Reserves | None:
+def _remaining(scenario: Scenario, components: Mapping[str, ComponentSpec]) -> Reserves | None:
+    reserves = scenario.reserves
     if reserves is None:
         return None
-    reserves = reserves.model_copy(update={"components": tuple(bidders(reserves, components))})
+    if reserves.components:
+        reserves = reserves.model_copy(update={"components": tuple(bidders(reserves, components))})
     try:
         check_reserves(reserves, components)
     except ValueError:
-        return None
+        return _position_only(scenario)
     return reserves

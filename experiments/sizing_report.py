@@ -35,9 +35,8 @@ def rows(scenario: Scenario, designs: Sequence[Sized]) -> list[list[str]]:
         row(f"{name}.{unit_of(scenario, name)}", [s.design.sizes[name] for s in designs], 2)
         for name in designs[0].design.sizes
     ]
-    fixed_eur = [sum(sized.fixed_eur.values()) for sized in designs]
     table += [
-        row("Annuities and fees, EUR a year", fixed_eur),
+        row("Annuities and fees, EUR a year", [sum(s.fixed_eur.values()) for s in designs]),
         row("Operation as the LP estimates it, EUR a year", [s.estimated_eur for s in designs]),
         row(
             "Reserve income in that estimate, EUR a year",
@@ -45,13 +44,9 @@ def rows(scenario: Scenario, designs: Sequence[Sized]) -> list[list[str]]:
         ),
     ]
     if any(sized.closed_loop for sized in designs):
-        totals_eur = [
-            None if sized.simulated_eur is None else sized.simulated_eur + fixed
-            for sized, fixed in zip(designs, fixed_eur, strict=True)
-        ]
         table += [
             row("Operation in closed loop (score), EUR a year", [s.simulated_eur for s in designs]),
-            row("Total in closed loop, EUR a year", totals_eur),
+            row("Total in closed loop, EUR a year", [s.total_eur for s in designs]),
             row("Unserved in closed loop, kWh", simulated("unserved_kwh")),
             row("Discomfort in closed loop, K·h", simulated("discomfort_kh"), 1),
             row("Reserve delivered, share", simulated("reserve_delivery_ratio"), 4),
@@ -61,6 +56,11 @@ def rows(scenario: Scenario, designs: Sequence[Sized]) -> list[list[str]]:
 
 def notes(designs: Sequence[Sized]) -> list[str]:
     found = [f"{TITLES[sized.name]}: {note}" for sized in designs for note in sized.notes]
+    if any(sized.scenario and not sized.closed_loop for sized in designs):
+        found.append(
+            "The sizes are not checked in closed loop. They leave no spare capacity, so a "
+            "controller that works on forecasts may leave demand unserved."
+        )
     if (years := designs[0].years) < 1:
         found.append(
             f"The period is {years * 365:.0f} days, and is scaled to a year as if every season "

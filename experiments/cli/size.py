@@ -24,7 +24,9 @@ def size(
     scenario: ScenarioArgument,
     settings: SetOption = None,
     out: OutOption = None,
-    check: Annotated[bool, typer.Option(help="Run each design in closed loop under mpc.")] = True,
+    closed_loop: Annotated[
+        bool, typer.Option(help="Run each design under mpc, and enlarge one that falls short.")
+    ] = True,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
@@ -41,7 +43,7 @@ def size(
     with executing(title, None, workers, scheduler) as executor, naming(scenario):
         loaded = sizing_scenario(loaded)
         world = load_world(loaded)
-        designs = size_site(loaded, executor, check, world)
+        designs = size_site(loaded, executor, closed_loop, world)
     warn([*world.notes, *report.notes(designs)])
     print_table(title, report.header(designs), report.rows(loaded, designs))
     typer.echo("The LP foresees every hour and relaxes on/off choices; the report lists the rest.")

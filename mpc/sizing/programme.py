@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mpc.bidding.holding import Holder, offer_key, offer_values, open_holdings
+from mpc.bidding.holding import Holder, activation_margin, offer_key, offer_values, open_holdings
 from mpc.models.base import Model, Values
 from mpc.models.heat_pump import HeatPumpModel
 from mpc.problem import Problem
@@ -25,7 +25,6 @@ from plant.specs.battery import BatterySpec
 from plant.specs.pv import PvSpec
 from plant.specs.tank import TankSpec
 from signals.errors import InputError
-from signals.markets import ACTIVATION_MARGIN
 from signals.series import Array
 
 LINEARISATIONS = (
@@ -41,6 +40,8 @@ LINEARISATIONS = (
 )
 NEGLIGIBLE_SHARE = 1e-5
 """A size below this share of the largest is none."""
+SAME_SHARE = 1e-3
+_STORES = (BatterySpec, TankSpec)
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,32 @@ def resized(spec: ComponentSpec, size: float) -> ComponentSpec:
 
 def best_design(site: Site, sizing: Sizing, period: Observation, years: float) -> Design:
     """`period` holds the signals of the whole period, which stands for `years` of fixed costs."""
+    return _solved(site, sizing, period, years, {}, stores=True)
+
+
+def firm_design(
+    site: Site, sizing: Sizing, period: Observation, years: float, lean: Design
+) -> Design | None:
+    """The best design that needs no tank or battery to meet demand; None if `lean` is one.
+
+    A store meets a peak only if it was filled in time, which takes foresight.
+    """
+    specs = site.components
+    least = {n: size for n, size in lean.sizes.items() if not isinstance(specs.get(n), _STORES)}
+    bare = _solved(replace(site, reserves=None), sizing, period, years, least, stores=False)
+    if all(bare.sizes[name] <= size * (1 + SAME_SHARE) for name, size in least.items()):
+        return None
+    return _solved(site, sizing, period, years, {n: bare.sizes[n] for n in least}, stores=True)
+
+
+def _solved(
+    site: Site,
+    sizing: Sizing,
+    period: Observation,
+    years: float,
+    least: Mapping[str, float],
+    stores: bool,
+) -> Design:
     specs: dict[str, Any] = {**site.components, GRID: site.grid}
     present = {name: getattr(spec, key) for name, spec in specs.items() if (key := size_key(spec))}
     largest = {name: cost.largest(present[name]) for name, cost in sizing.costs.items()}
@@ -78,14 +105,13 @@ def best_design(site: Site, sizing: Sizing, period: Observation, years: float) -
     problem = model.build(period.forecast.count, "offer" if trades else "none")
     _limit_outputs(problem, model, largest)
     values = model.values(period, problem)
-    if trades and site.reserves:
-        margin = site.reserves.activation_margin
-        margin = ACTIVATION_MARGIN if margin is None else margin
-        values |= offer_values(model.site, period, period.time_s, margin)
+    if trades:
+        values |= offer_values(model.site, period, period.time_s, activation_margin(site))
     for name, size in present.items():
         cost = sizing.costs.get(name)
-        values[f"{name}.size.least"] = cost.min if cost else size or 0.0
-        values[f"{name}.size.most"] = largest.get(name, size or 0.0)
+        used = stores or not isinstance(specs[name], _STORES)
+        low, high = (least.get(name, cost.min), largest[name]) if cost else (size or 0.0,) * 2
+        values[f"{name}.size.least"], values[f"{name}.size.most"] = used * low, used * high
         values[f"{name}.size.eur_per_unit"] = (
             years * cost.eur_per_unit_year(sizing.interest) if cost else 0.0
         )

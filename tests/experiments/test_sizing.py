@@ -10,6 +10,7 @@ from experiments import load_scenario
 from experiments.cli.main import app
 from experiments.executor import Executor
 from experiments.sizing import size_site, sizing_scenario, with_sizes
+from experiments.sizing_report import notes
 from mpc.sizing.settings import SizeCost
 from signals.errors import InputError
 from sites import BATTERY, BOILER, load, series, site
@@ -91,6 +92,45 @@ def test_reserve_income_can_make_a_battery_pay():
     assert "largest size" in selling.notes[0]
     assert selling.design.reserve_income_eur == pytest.approx(20 * 0.030 * 24)
     assert selling.closed_loop["costs_eur"]["fcr_d_up"] == pytest.approx(-20 * 0.030 * 24, rel=0.05)
+
+
+def test_a_design_that_fails_on_forecasts_gives_way_to_one_that_needs_no_store_for_the_peak():
+    # The LP fills the tank for a 10 kW hour. Persistence does not see that hour coming.
+    tank = {"kind": "tank", "volume_m3": 1, "layers": 1, "loss_w_per_k": 0, "initial_c": 45}
+    heat = {"kind": "load", "carrier": "heat", "signal": "q"}
+    components = {"heat": heat, "pump": {**PUMP, "charges": "tank"}, "tank": tank}
+    signals = {"q": series([1] * 20 + [10] + [1] * 3), "spot": series(np.linspace(100, 90, 49))}
+    costs, control = {"pump": yearly(100)}, {"forecast": "persistence", "horizon": "4h"}
+    (lean,) = sized(components, costs, signals, control=control)
+    (firm,) = sized(components, costs, signals, check=True, control=control)
+    assert lean.design.sizes["pump"] == pytest.approx(33 / 24, abs=0.02)
+    assert firm.design.sizes["pump"] == pytest.approx(10, abs=0.02)
+    assert firm.unserved_kwh < 1
+    assert "leaner design" in firm.notes[0]
+    assert "not checked in closed loop" in notes([lean])[0]
+
+
+def test_demand_that_the_largest_size_cannot_serve_is_told():
+    components, costs = {"heat": load(5, "heat"), "pump": PUMP}, {"pump": yearly(100, max=4)}
+    (design,) = sized(components, costs, check=True)
+    assert "unserved: 24 kWh in closed loop and 24 kWh in the LP" in design.notes[-1]
+
+
+def test_a_months_peak_charge_is_not_scaled_up_from_part_of_a_month():
+    def scenario(start):
+        period = {"start": start, "end": "2024-03-01", "timezone": "Europe/Oslo"}
+        sizing, tariff = {"costs": {"battery": yearly(50)}}, {"peak_eur_per_kw": 5}
+        return site({"battery": BATTERY}, period=period, sizing=sizing, tariff=tariff)
+
+    assert sizing_scenario(scenario("2024-02-01")).steps == 29 * 24
+    with pytest.raises(InputError, match="size on whole months"):
+        sizing_scenario(scenario("2024-01-20"))
+
+
+def test_a_market_party_pays_for_imbalance_without_fcr_too():
+    components, costs = {"home": load(1), "battery": BATTERY}, {"battery": yearly(50)}
+    (design,) = sized(components, costs, check=True, reserves={"day_ahead": True})
+    assert "imbalance" in design.closed_loop["costs_eur"]
 
 
 def test_a_design_without_its_tank_is_a_valid_site():
