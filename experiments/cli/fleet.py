@@ -7,6 +7,7 @@ import typer
 
 from experiments.cli.common import (
     CacheOption,
+    ControllerOption,
     FreshOption,
     OutOption,
     ScenarioArgument,
@@ -39,9 +40,7 @@ def fleet(
     sites: Annotated[
         int, typer.Option(metavar="N", min=2, max=10_000, help="How many to simulate.")
     ] = 20,
-    controller: Annotated[
-        str, typer.Option(metavar="NAME", help="mpc, rule, tuned-rule, oracle or file.py:Class.")
-    ] = "mpc",
+    controller: ControllerOption = "mpc",
     product: Annotated[
         str | None,
         typer.Option(

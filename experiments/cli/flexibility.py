@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli.common import (
+    ControllerOption,
     OutOption,
     ScenarioArgument,
     SchedulerOption,
@@ -32,9 +33,7 @@ def _option(metavar: str, text: str) -> Any:
 
 def flexibility(
     scenario: ScenarioArgument,
-    controller: Annotated[
-        str, _option("NAME", "mpc, rule, tuned-rule, oracle or file.py:Class.")
-    ] = "mpc",
+    controller: ControllerOption = "mpc",
     depths: Annotated[
         str | None, _option("SHARES", "The cuts to map, from 0 to 1. Default: 0.25,0.5,0.75,1.")
     ] = None,

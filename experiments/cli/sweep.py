@@ -11,6 +11,7 @@ from experiments.cli.common import (
     OutOption,
     ScenarioArgument,
     SchedulerOption,
+    SeedsOption,
     SetOption,
     WorkersOption,
     case_store,
@@ -37,9 +38,12 @@ def sweep(
     ] = None,
     controllers: Annotated[
         str | None,
-        typer.Option(metavar="A,B,C", help="Built-in names, or file.py:Class. Default: mpc."),
+        typer.Option(
+            metavar="A,B,C",
+            help="Any of mpc (the default), rule, tuned-rule, oracle and file.py:Class.",
+        ),
     ] = None,
-    seeds: Annotated[int, typer.Option(min=1, help="Repeat with this many seeds.")] = 1,
+    seeds: SeedsOption = 1,
     settings: SetOption = None,
     out: OutOption = None,
     cache: CacheOption = None,

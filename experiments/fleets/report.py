@@ -218,8 +218,8 @@ def _curve_chart(fleet: "Fleet") -> Chart:
     if (sites := _asked(summary)["sites"]) is not None:
         point = sites, 100 * summary["share"]
         axes.plot(*point, "o", color=INK)
-        axes.annotate(f"{sites:,} sites", point, (-6, -14), textcoords="offset points", ha="right")
-    axes.set(xlim=(0, right), ylim=(0, 102), xlabel="Sites in the fleet", ylabel="Hours, %")
+        axes.annotate(f"{sites:,} sites", point, (-6, 6), textcoords="offset points", ha="right")
+    axes.set(xlim=(0, right), ylim=(0, 108), xlabel="Sites in the fleet", ylabel="Hours, %")
     axes.xaxis.get_major_locator().set_params(integer=True)
     made.legend(loc="outside upper left", ncols=5)
     return Chart(made, "The share of hours in which the fleet reaches the bid")

@@ -202,10 +202,18 @@ def _map_notes(cells: Sequence[Cell]) -> list[str]:
             f"On {len(idle)} of {len(days)} days with events there is nothing to shed: the "
             "baseline already draws nothing then."
         )
+    shortfall_eur = sum(cell.shortfall_cost_eur for cell in cells)
+    total_eur = sum(cell.extra_cost_eur for cell in cells)
+    if shortfall_eur > max(total_eur / 10, 0.005):
+        notes.append(
+            f"The site sheds at its users' expense: of {total_eur:,.2f} EUR in all cells, "
+            f"{shortfall_eur:,.2f} are discomfort and unserved demand, at the prices in [scoring]."
+        )
     if (lowest_eur := min((cell.extra_cost_eur for cell in cells), default=0.0)) < -0.005:
         notes.append(
             f"Some extra costs are below zero, down to {lowest_eur:.2f} EUR: there the event "
-            "happened to improve on the controller's own choice. Do not count on it."
+            "happened to improve on the controller's own choice. Take any day's cost as uncertain "
+            "by that much."
         )
     return notes
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -195,15 +196,12 @@ def _finish_map(fig: Any, panels: Any, levels: Array, hatched: bool) -> None:
 
 
 def _shade_ranges(axes: Any, curve: ShiftCurve, labelled: bool) -> None:
-    at_once_kwh = curve.at_once_kwh
-    if curve.order:  # it may put a start before what would need none
-        at_once_kwh = max(point.shift_kwh for point in curve.points if not point.needs_start)
-    for low_kwh, high_kwh, colour, label in (
-        (0.0, at_once_kwh, GREEN, "Available at once"),
-        (at_once_kwh, curve.potential_kwh, ORANGE, "Needs a start"),
-    ):
-        if high_kwh > low_kwh + SAME_KWH:
-            axes.axvspan(low_kwh, high_kwh, color=colour, alpha=0.18, lw=0, label=label * labelled)
+    """By the plans that are drawn: a start can be cheaper than what is available at once."""
+    labels = {False: "Without a start", True: "With a start"} if labelled else {}
+    for starts, grouped in groupby(pairwise(curve.points), lambda pair: pair[1].needs_start):
+        pairs = list(grouped)
+        span_kwh, colour = (pairs[0][0].shift_kwh, pairs[-1][1].shift_kwh), (GREEN, ORANGE)[starts]
+        axes.axvspan(*span_kwh, color=colour, alpha=0.18, lw=0, label=labels.pop(starts, None))
     _hatch_gaps(axes, curve, labelled)
 
 

@@ -137,6 +137,11 @@ def _interval(found: Flexibility) -> Iterator[Block]:
             "to run below its least power.",
             "info",
         )
+    if any(p.needs_start and p.shift_kwh < curve.at_once_kwh + SAME_KWH for p in curve.points):
+        yield Text(
+            "Some of what is available at once is shown below with a start, which is cheaper or "
+            "comes first in the order. Without the start, its cost would differ."
+        )
     yield cost_chart(curve)
     yield fee_chart(curve)
     half = float(f"{fee_range_eur_per_mwh(curve) / 4:.1g}")

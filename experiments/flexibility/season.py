@@ -46,6 +46,8 @@ class Cell:
     shed_kwh: float = 0.0
     extra_cost_eur: float = 0.0
     extra_primary_energy_kwh: float = 0.0
+    shortfall_cost_eur: float = 0.0
+    """The part of the extra cost that is discomfort and unserved demand."""
 
     @property
     def specific_cost_eur_per_kwh(self) -> float | None:
@@ -154,6 +156,7 @@ def day_cells(
                 offer.shed_kwh(metered_kw(simulation, programme.target)),
                 cost_eur(score) - usual_eur,
                 primary_energy_kwh(score, scoring) - primary_energy_kwh(usual, scoring),
+                sum(score[k] - usual[k] for k in ("discomfort_cost_eur", "unserved_cost_eur")),
             )
         )
     return cells, usual_kw

@@ -33,7 +33,7 @@ MAX_LISTED = 20
 MAX_LABELLED_CELLS = 64
 _PANELS = {
     "score_eur": "Score, EUR",
-    "peak_kw": "Peak import, kW",
+    "peak_kw": "Peak, kW",
     "discomfort_kh": "Discomfort, K·h",
 }
 

@@ -15,10 +15,6 @@ SOLVERS = ("casadi", "highspy")
 """Another version of these can end in another local optimum."""
 
 
-class WorkError(RunError):
-    """Work was lost through no fault of the input, as when a cluster goes away."""
-
-
 @dataclass(frozen=True)
 class Failure:
     """Text only, since not every exception survives the way back from a worker."""

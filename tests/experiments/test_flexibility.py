@@ -11,7 +11,8 @@ from experiments.cases import Case
 from experiments.cli.main import app
 from experiments.executor import Executor
 from experiments.flexibility.analysis import Question
-from experiments.flexibility.interval import shift_curve
+from experiments.flexibility.charts import cost_chart
+from experiments.flexibility.interval import Point, ShiftCurve, shift_curve
 from experiments.flexibility.profit import benefit_eur
 from experiments.flexibility.season import season_maps
 from experiments.scenario_file import to_toml
@@ -153,6 +154,16 @@ def test_a_minimum_load_leaves_a_gap_and_a_delay_shortens_the_shift():
     assert deepest.extra_cost_eur == pytest.approx(1 + 7.5 * ((2.5 - 1.25) * 0.08 - 0.05), abs=1e-3)
 
 
+def test_a_cost_that_rests_on_a_start_is_not_drawn_as_available_at_once():
+    points = [Point(kwh, 1.0, kwh, 1.0, kwh > 1, {"chp": kwh}) for kwh in (0, 1, 2, 3)]
+    found = ShiftCurve(0, 1.0, 5.0, 2.0, 3.0, [], points, (), ())
+    bands = cost_chart(found).figure.axes[0].patches
+    assert [(band.get_label(), band.get_x(), band.get_width()) for band in bands] == [
+        ("Without a start", 0, 1),
+        ("With a start", 1, 2),
+    ]
+
+
 def test_no_shift_comes_at_the_users_expense():
     assert curve(site({"pump": PUMP, "heat": load(8, "heat")}, 2)).potential_kwh < 1e-3
 
@@ -191,6 +202,12 @@ def test_the_command_writes_maps_a_curve_and_a_report(command, tmp_path):
     rows = list(csv.DictReader((out / "maps.csv").read_text().splitlines()))
     assert np.array([row["extra_cost_eur"] for row in rows], float) == pytest.approx([0.44, 0.88])
     assert (out / "report.html").read_text().count("<svg") >= 4
+
+
+def test_shedding_at_the_users_expense_is_said_to_be(command):
+    # Without the boiler, the 16 kWh of heat in the event go unserved at 5 EUR each.
+    said = command("--controller", "rule", "--depths", "1", "--set", "components.boiler=").stderr
+    assert "of 79.60 EUR in all cells, 80.00 are discomfort and unserved" in said
 
 
 def test_an_interval_with_nothing_to_shift_is_said_to_be(command, tmp_path):

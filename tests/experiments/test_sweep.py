@@ -127,6 +127,15 @@ def test_an_interrupted_fresh_sweep_does_not_go_on_with_old_cases(site):
     assert kept_and_costs(site, controller)[1] == [1.2, 1.6]
 
 
+def test_a_controller_may_import_from_a_plain_folder(site):
+    controller = write_charger(site.parent, 0, "from parts.power import POWER_KW")
+    (site.parent / "parts").mkdir()
+    (site.parent / "parts/power.py").write_text("from .inner import POWER_KW")
+    for power_kw in (1, 2):
+        (site.parent / "parts/inner.py").write_text(f"POWER_KW = {power_kw}")
+        assert kept_and_costs(site, controller, {LOAD: [1]}) == (0, [0.4 + 0.4 * power_kw])
+
+
 def test_a_changed_forecast_archive_is_never_served_stale(site):
     keys = {
         "control.forecast": ["persistence"],
