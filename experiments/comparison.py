@@ -15,6 +15,7 @@ from experiments.result import RESULT_FORMAT, Result, write_files
 from experiments.scenario import Scenario
 from experiments.scenario_file import load_scenario
 from experiments.simulation import Simulation
+from plant.faults import FEED, SENSOR, FaultKind
 from signals.errors import InputError
 
 DEFAULT_CONTROLLERS = ("rule", "tuned-rule", "mpc", "oracle")
@@ -128,13 +129,21 @@ def _check(names: list[str], controllers: Sequence[ControllerChoice], seeds: int
 
 def _without_handicaps(scenario: Scenario) -> dict[str, Scenario]:
     """The same plant and world, with first the forecast error removed and then the mismatch."""
-    perfect = ideal = scenario
+    perfect = scenario
     if scenario.control.forecast != "perfect":
         control = scenario.control.model_copy(update={"forecast": "perfect"})
-        perfect = ideal = scenario.changed(control=control)
+        perfect = scenario.changed(control=control)
+    perfect = ideal = _without_faults(perfect, FEED)
     if scenario.mismatch or scenario.sensors:
         ideal = perfect.changed(components=dict(scenario.true_components), mismatch={}, sensors={})
-    return {_PERFECT: perfect, _IDEAL: ideal}
+    return {_PERFECT: perfect, _IDEAL: _without_faults(ideal, SENSOR)}
+
+
+def _without_faults(scenario: Scenario, kinds: Sequence[FaultKind]) -> Scenario:
+    left = tuple(fault for fault in scenario.faults if fault.kind not in kinds)
+    if len(left) == len(scenario.faults):
+        return scenario
+    return scenario.changed(faults=left, fault_costs="none" if left else "each")
 
 
 def with_intervals(by_seed: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

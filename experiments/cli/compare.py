@@ -59,6 +59,7 @@ def compare(
 def _print(summary: Mapping[str, Any]) -> None:
     figures, seeds = summary["controllers"], len(summary["seeds"])
     rows = comparison_rows(list(figures.values()), all_intervals=False)
+    rows = [[cell.replace(" ±", "\n±") for cell in row] for row in rows]  # to fit 80 columns
     means = f": means of {seeds} seeds, ± 95 % intervals" if seeds > 1 else ""
     print_table(summary["scenario"] + means, ["", *figures], rows)
     if regret := summary["regret"]:

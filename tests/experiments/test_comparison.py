@@ -61,6 +61,26 @@ def test_without_mismatch_and_with_perfect_forecasts_only_the_horizon_is_left():
     assert regret["finite_horizon_eur"] == regret["total_eur"] > 0
 
 
+@pytest.mark.parametrize(
+    ("fault", "part"),
+    [
+        ({"kind": "prices_missing"}, "forecast_error_eur"),
+        ({"kind": "sensor_stuck", "target": "battery.soe_kwh", "value": 10}, "model_mismatch_eur"),
+    ],
+)
+def test_a_fault_that_the_oracle_escapes_is_not_blamed_on_the_horizon(fault, part):
+    fault |= {"start": "2024-01-08T00:00:00", "end": "2024-01-08T06:00:00"}
+    signals = {"spot": series([10] * 2 + [300] * 4 + [100] * 30)}
+    scenario = site({"battery": BATTERY}, 6, signals, {"horizon": "6h"})
+    faultless, faulty = (
+        compare(overridden(scenario, keys), ["mpc", "oracle"]).summary["regret"]
+        for keys in ({}, {"faults": [fault], "fault_costs": "none"})
+    )
+    assert faulty["finite_horizon_eur"] == faultless["finite_horizon_eur"]
+    assert faulty[part] == pytest.approx(faulty["total_eur"] - faultless["total_eur"])
+    assert faulty[part] > 0.1
+
+
 def test_a_mismatch_that_is_none_costs_nothing():
     """The same, but through the extra run that a scenario with mismatch gets."""
     scenario = flat("perfect", mismatch={"battery": {"capacity_kwh": BATTERY["capacity_kwh"]}})
