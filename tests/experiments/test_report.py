@@ -18,7 +18,7 @@ from experiments.report.timechart import TimeChart
 from experiments.report.window import Span, period_text
 from experiments.scenario_file import load_scenario
 from plant.interface import Column
-from sites import BATTERY, HEAT_PUMP, START, TANK, load, scripted, series, site
+from sites import BATTERY, BUILDING, HEAT_PUMP, START, TANK, load, scripted, series, site
 
 HOSTILE = "<script>x</script> & $a_{$ 热"
 
@@ -214,6 +214,16 @@ def test_unserved_demand_is_announced_and_placed():
     page = Page(run_report(run(site({"load": load(3)}, 4, grid={"import_max_kw": 2}), "rule")))
     assert "4.00 kWh of demand was not served" in page.text
     assert page.spans("demand not served") == [(0, 100)]
+
+
+@pytest.mark.parametrize(("t_out", "said"), [(30, True), (-40, False)])
+def test_overheating_is_told_apart_from_cold(t_out, said):
+    """A house in balance with 30 °C outdoors is 6 K over its band for 5 hours."""
+    house = BUILDING | {"carrier": "electricity", "initial_c": 30 if said else 10}
+    result = run(site({"house": house}, 5, {"t_out": t_out}), "rule")
+    assert result.summary["discomfort_kh"] > 1
+    text = Page(run_report(result)).text
+    assert ("too warm" in text) == ("About 30 K·h of the discomfort" in text) == said
 
 
 def test_a_section_can_mark_time_on_every_chart(house, monkeypatch):

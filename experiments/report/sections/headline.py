@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from experiments.headlines import number
 from experiments.report.blocks import Block, Notice, Tile, Tiles, synthetic_notice
 from experiments.report.columns import with_role
 from experiments.report.palette import RED
-from experiments.report.window import Span, stretches_s
+from experiments.report.window import Span, step_h, stretches_s
 from experiments.result import Result
 
 ORDER = 0
@@ -27,6 +29,13 @@ def notices(result: Result) -> Iterator[Block]:
         yield Notice(
             f"{number(summary['unserved_kwh'])} kWh of demand was not served. "
             "The bill leaves that energy out; the score prices it."
+        )
+    if round(warm_kh := _too_warm_kh(result)):
+        yield Notice(
+            f"About {number(warm_kh, 0)} K·h of the discomfort is from rooms that were too warm, "
+            "and the score prices it. Buildings are not cooled, so no controller prevents that in "
+            "summer: judge such a run by its bill, or raise max_c.",
+            "info",
         )
 
 
@@ -58,6 +67,15 @@ def bound_text(summary: Mapping[str, Any]) -> str:
         f"The proven lower bound on the score is {number(summary['lower_bound_eur'])} EUR, "
         f"and the gap to it is {number(summary['gap_to_bound_eur'])} EUR. {note}"
     ).strip()
+
+
+def _too_warm_kh(result: Result) -> float:
+    """The discomfort of the steps that begin with a room above its band."""
+    series, rooms = result.timeseries, with_role(result, "room")
+    warm = np.zeros(len(series), dtype=bool)
+    for name, highs in with_role(result, "comfort_max").items():
+        warm |= (series[rooms[name][0]] > series[highs[0]]).to_numpy()
+    return float(series["site.discomfort_k"][warm].sum()) * step_h(result)
 
 
 def _tiles(result: Result) -> Iterator[Tile]:
