@@ -19,6 +19,8 @@ UNTUNED = Tuning(switch_ratio=1.0, battery_margin=1.5)
 def tuned_rule(simulation: Simulation) -> TunedRule:
     """Coordinate descent from the plain rule, on the datasheets as the controller believes them."""
     scenario, world = simulation.scenario, simulation.world
+    if not choices(simulation.site):
+        return TunedRule(simulation.site, Tuning())
     first_s = max(signal.start_s for signal in {**world.signals, **world.grid_signals}.values())
     days = min((world.start_s - first_s) // DAY_S, TRAINING_DAYS)
     if days < MIN_TRAINING_DAYS:

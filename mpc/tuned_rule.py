@@ -59,7 +59,7 @@ def choices(site: Site) -> dict[str, tuple[float | None, ...]]:
         options["battery_margin"] = (None, 1.0, 1.5, 2.5)
     if any(isinstance(spec, ChpSpec) for spec in specs):
         options["chp_from_eur_per_mwh"] = (None, 0.0, 10.0, 20.0, 40.0)
-    return options | {"cheap_share": (0.1, 0.25, 0.4)}
+    return options and options | {"cheap_share": (0.1, 0.25, 0.4)}
 
 
 class TunedRule(Rule):

@@ -8,6 +8,7 @@ import pytest
 
 from experiments import load_scenario, run
 from experiments.controllers import make_controller
+from experiments.report.sections.reserves import details
 from experiments.simulation import Simulation
 from mpc.bidding.bidder import Bidder
 from mpc.program import SolveError
@@ -26,7 +27,16 @@ def office(days=2, **overrides):
 def test_the_rule_sells_the_most_kw_and_the_tuned_rule_the_most_euros():
     scenario = site({"b": BATTERY}, 3, FLAT, reserves=ALL)
     assert run(scenario, "rule").summary["cost_eur"] == pytest.approx(-3 * 65 / 1.2)
-    assert run(scenario, "tuned-rule").summary["cost_eur"] == pytest.approx(-3 * 60)
+    tuned = run(scenario, "tuned-rule").summary
+    assert tuned["cost_eur"] == pytest.approx(-3 * 60)
+    assert not any("not tuned" in note for note in tuned["notes"])  # it has nothing to tune here
+
+
+def test_the_reports_mean_price_is_that_of_the_capacity_delivered():
+    signals, sold = {"frequency": 49.5, "fcr_d_up": 40}, {"sold_kw": {"b": {"fcr_d_up": 800}}}
+    result = run(site({"b": BATTERY}, 1, signals, reserves=sold), "rule")
+    assert result.summary["reserve_delivery_ratio"] < 0.5
+    assert next(block for block in details(result) if hasattr(block, "rows")).rows[0][2] == "40.00"
 
 
 def test_day_ahead_trades_are_bid_first_and_then_kept():

@@ -94,7 +94,8 @@ def _revenue(result: Result) -> Table:
         return float(series[column].abs().sum() * hours)
 
     for product, figures in summary["reserves"].items():
-        add(f"{_PRODUCTS[product][0]} capacity", figures["sold_kw_h"], "kW·h", product)
+        delivered_kw_h = figures["sold_kw_h"] - figures["unsupplied_kw_h"]
+        add(f"{_PRODUCTS[product][0]} capacity delivered", delivered_kw_h, "kW·h", product)
     if "fcr_n_energy" in costs_eur:
         add("FCR-N energy", moved_kwh("reserves.fcr_n_activation_kw"), "kWh", "fcr_n_energy")
     if summary["reserves"]:
