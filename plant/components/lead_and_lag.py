@@ -7,11 +7,14 @@ import casadi as ca
 from plant.components.base import Minute
 from plant.specs.base import Components, Expr
 from plant.specs.heat_pump import HeatPumpSpec
+from plant.specs.tank import TankSpec
 
 HEATING_DAY_C, COOLING_DAY_C = 2.0, 30.0
 """The order is fixed, so machines are compared at these outdoor temperatures."""
 DIRECT_HEAT_RANK = 32
 """Heat pumps without a tank act after those with one, and after electric chillers."""
+PASSED_ON = 0.99
+"""A stratified tank about to run out passes on this share of its charge. The rest warms its top."""
 
 
 def ranked(rank: int, cop: float) -> float:
@@ -32,9 +35,14 @@ def tank_cop(tank: str, components: Components) -> float:
 
 def left_by_better_tanks_kw(spec: HeatPumpSpec, minute: Minute) -> Expr:
     """What a heat pump without a tank serves under local control."""
-    offered_kw = sum(
-        port.offer_kw(port.charge_kw)
-        for name, port in minute.ports.items()
-        if tank_cop(name, minute.specs) > rated_cop(spec, minute.specs)
-    )
-    return ca.fmax(minute.heat.open_kw - offered_kw, 0)
+    demand_kw = left_kw = minute.heat.open_kw
+    for name, port in minute.ports.items():
+        if tank_cop(name, minute.specs) > rated_cop(spec, minute.specs):
+            offer_kw = port.offer_kw(port.charge_kw)
+            tank = minute.specs[name]
+            if isinstance(tank, TankSpec) and tank.layers > 1:  # it drops out all at once
+                is_low = port.shortfall_kw(demand_kw) > 0
+                passed_kw = ca.fmin(offer_kw, PASSED_ON * port.charge_kw)
+                offer_kw = ca.if_else(is_low, passed_kw, offer_kw)
+            left_kw = left_kw - offer_kw
+    return ca.fmax(left_kw, 0)

@@ -112,6 +112,15 @@ def test_a_rod_only_tops_up_what_a_better_source_cannot_give(lead):
     assert result.summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
 
 
+def test_the_lag_steps_in_before_a_stratified_tank_runs_out():
+    """Neither can meet 5 kW alone, and the tank gives nothing once its top is too cool."""
+    lead = {"lead": GOOD | {"charges": "tank"}, "tank": TANK | {"layers": 12}}
+    components = {"rod": ROD | {"heat_max_kw": 2}, **lead, "load": load(5, "heat")}
+    result = run(site(components, 24), "rule")
+    assert result.summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
+    assert result.timeseries["rod.heat_kw"].iloc[-6:].mean() == pytest.approx(1, abs=0.1)
+
+
 def test_a_better_heat_pump_goes_ahead_of_a_tank_that_a_rod_charges():
     components = {"rod": ROD | {"charges": "tank"}, **STORE, "hp": GOOD, "load": load(3, "heat")}
     frame = run(site(components, 4), "rule").timeseries
