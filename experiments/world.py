@@ -1,5 +1,8 @@
 """Loads the signals that a scenario names."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import numpy as np
 
 from experiments.scenario import Scenario
@@ -26,7 +29,7 @@ def load_world(scenario: Scenario) -> World:
     lookahead_s = 2 * horizon_s + 3 * DAY_S  # the oracle and the reserve bids look furthest
     span = Span(period.start_s, period.end_s, HISTORY_S, lookahead_s, period.timezone)
     signals: dict[str, Signal] = {}
-    notes = [*mismatches(scenario.signals), *_rates_per_kwh(scenario)]
+    notes = [*mismatches(scenario.signals), *_rates_per_kwh(scenario), *_part_months(scenario)]
     for name, quantity in quantities.items():
         try:
             loaded = _load(name, quantity, span, scenario)
@@ -84,6 +87,17 @@ def _rates_per_kwh(scenario: Scenario) -> list[str]:
         f"{key}: {rate:g} EUR/MWh is next to nothing. If it is per kWh, write {1000 * rate:g}."
         for key, rate in rates
         if 0 < abs(rate) < _LEAST_USUAL_EUR_PER_MWH
+    ]
+
+
+def _part_months(scenario: Scenario) -> list[str]:
+    period, zone = scenario.period, ZoneInfo(scenario.period.timezone)
+    ends = (datetime.fromtimestamp(time_s, zone) for time_s in (period.start_s, period.end_s))
+    if not scenario.tariff.charges_peak or all(f"{end:%d %H:%M}" == "01 00:00" for end in ends):
+        return []
+    return [
+        "The period has part of a month, but pays that month's whole peak charge. "
+        "Run whole months to weigh peaks against energy."
     ]
 
 

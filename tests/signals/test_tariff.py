@@ -184,3 +184,12 @@ def test_rates_that_look_like_prices_per_kwh_are_pointed_out():
 def test_settings_that_cannot_act_are_refused(keys, words):
     with pytest.raises(ValidationError, match=words):
         Tariff(**keys)
+
+
+@pytest.mark.parametrize(("end", "noted"), [("2024-02-08", True), ("2024-03-01", False)])
+def test_a_whole_peak_charge_for_part_of_a_month_is_pointed_out(end, noted):
+    period = {"start": "2024-02-01", "end": end, "timezone": "Europe/Oslo"}
+    scenario = site({"lights": load(1)}, period=period, tariff={"peak_eur_per_kw": 5})
+    summary = run(scenario, "rule").summary
+    assert summary["costs_eur"]["peak"] == pytest.approx(5)
+    assert any("whole peak charge" in note for note in summary["notes"]) == noted
