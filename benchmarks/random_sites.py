@@ -20,7 +20,7 @@ TOLERANCE = 0.02
 
 
 def heat_demand(draw: random.Random) -> Table:
-    building = {"kind": "building", "preset": "tek87"}
+    building = {"kind": "building", "preset": draw.choice(["tek87", "passive_house"])}
     building |= {"solar_aperture_m2": 3, "internal_gain_kw": 0.3}
     building |= draw.choice([{}, {"hours": "06:00-22:00", "setback_c": 17}])
     signature = {"kind": "energy_signature", "design_kw": 5, "design_c": -15, "off_c": 16}
@@ -57,6 +57,35 @@ def heat_supply(draw: random.Random) -> Table:
     return components
 
 
+def complications(draw: random.Random, components: Table, start: date) -> Table:
+    """Further sections of the scenario."""
+    sections: Table = {}
+    if draw.random() < 0.3:
+        day = start + timedelta(1)
+        event = {"start": f"{day}T17:00", "end": f"{day}T20:00", "limit_kw": 0.5}
+        event |= {
+            "penalty_eur_per_kwh": draw.choice([0.5, 10]),
+            "notice": draw.choice(["1h", "24h"]),
+        }
+        sections["events"] = [event]
+    if draw.random() < 0.3:
+        sections["grid"] = {"import_max_kw": 6, "export_max_kw": draw.choice([0, 2])}
+    if "building" in components and draw.random() < 0.5:
+        sections["mismatch"] = {"building": {"u_tot_w_per_k": draw.choice([100, 140])}}
+        sections["sensors"] = {"building": {"room_c": {"noise": 0.1}, "mass_c": {"missing": True}}}
+    return sections
+
+
+def cooling(draw: random.Random) -> Table:
+    demand = {"kind": "energy_signature", "carrier": "cooling", "design_kw": 4}
+    chiller = {"kind": "electric_chiller", "cooling_max_kw": 6, "carnot_share": 0.3}
+    both = {"kind": "reversible_heat_pump", "heat_max_kw": 5, "cooling_max_kw": 6, "cop": 3}
+    return {
+        "cooling": demand | {"design_c": 30, "off_c": 10},
+        "chiller": draw.choice([chiller, both | {"cooling_cop": 3}]),
+    }
+
+
 def random_site(number: int, forecast: str) -> Scenario:
     draw = random.Random(number)
     components: Table = {"household": {"kind": "load", "signal": "household"}}
@@ -75,15 +104,19 @@ def random_site(number: int, forecast: str) -> Scenario:
     tariff |= {"gas_eur_per_mwh": draw.choice([50, 120])} if kinds & {"boiler", "chp"} else {}
     tariff |= {"district_heat_eur_per_mwh": 80} if "district_heat" in kinds else {}
     start = date(2024, 1, 1) + timedelta(draw.randrange(360))
+    step = draw.choice(["30min", "1h", "1h"])
+    if "generator" in components and draw.random() < 0.2:
+        components |= cooling(draw)
     table = {
         "format": 1,
         "seed": number,
         "period": {"start": start, "end": start + timedelta(DAYS), "timezone": "Europe/Oslo"},
         "location": {"latitude": 59.9, "longitude": 10.7},
-        "control": {"step": draw.choice(["30min", "1h", "1h"]), "forecast": forecast},
+        "control": {"step": step, "forecast": forecast},
         "signals": signals,
         "tariff": tariff,
         "components": components,
+        **complications(draw, components, start),
     }
     return scenario_from_table(table, Path.cwd())
 

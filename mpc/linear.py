@@ -12,9 +12,19 @@ from mpc.program import Program, SolveError
 from signals.series import Array
 
 # A warm solve takes a few pivots, so whatever is set up for each costs more than it saves. A cold
-# one needs it all: a month of building states is numerically too hard without presolve.
-_WARM = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
-_COLD = {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1}
+# one needs it all, as HiGHS has it: a month of building states is too hard without presolve.
+_WARM_AND_COLD = {
+    "presolve": ("off", "on"),
+    "simplex_scale_strategy": (0, 2),
+    "simplex_dual_edge_weight_strategy": (1, -1),
+    # Unperturbed it may cycle, and then the limit hands over to a cold solve.
+    "dual_simplex_cost_perturbation_multiplier": (0.0, 1.0),
+    "simplex_iteration_limit": (20_000, highspy.kHighsIInf),
+    # Factorising afresh now and then is cheaper than testing whether that is needed.
+    "rebuild_refactor_solution_error_tolerance": (0.0, 1e-8),
+    "simplex_update_limit": (50, 5000),
+}
+_WARM, _COLD = ({key: pair[side] for key, pair in _WARM_AND_COLD.items()} for side in (0, 1))
 _INFEASIBLE = (
     highspy.HighsModelStatus.kInfeasible,
     highspy.HighsModelStatus.kUnboundedOrInfeasible,

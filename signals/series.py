@@ -11,6 +11,7 @@ from signals.settings import DAY_S
 Array = NDArray[np.float64]
 Times = NDArray[np.int64]
 """Seconds since 1970-01-01 UTC."""
+_FEW = 500
 
 
 def grid_s(start_s: int, step_s: int, count: int) -> Times:
@@ -94,8 +95,18 @@ class Signal:
         )
 
     def _locate(self, times_s: Times) -> tuple[NDArray[np.intp], Times]:
-        index = self.edges_s[1:-1].searchsorted(times_s, side="right")
+        if len(times_s) > _FEW and self._even_step_s:  # dividing is then faster than searching
+            index = (times_s - self.start_s) // self._even_step_s
+            index = index.clip(0, len(self.values) - 1)
+        else:
+            index = self.edges_s[1:-1].searchsorted(times_s, side="right")
         return index, times_s - self.edges_s[index]
+
+    @cached_property
+    def _even_step_s(self) -> int:
+        """Zero unless all intervals are equally long."""
+        widths_s = np.diff(self.edges_s)
+        return int(widths_s[0]) if widths_s.min() == widths_s.max() else 0
 
     @cached_property
     def _slopes(self) -> Array:
