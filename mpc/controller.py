@@ -9,7 +9,7 @@ import numpy as np
 from mpc.base import Controller
 from mpc.bidding.bidder import Approach, Bidder
 from mpc.bidding.bids import with_bids
-from mpc.bidding.holding import Trading
+from mpc.bidding.holding import Trading, activation_margin
 from mpc.estimator import doubt
 from mpc.hedging import hedged_export_price
 from mpc.models.base import Step, Values
@@ -20,7 +20,6 @@ from mpc.rules import Rule
 from mpc.site_model import SiteModel
 from mpc.solver import COLD, Solver
 from plant.interface import Bid, Decision, Observation, Site, Status
-from signals.markets import ACTIVATION_MARGIN
 from signals.schedule import month_numbers
 from signals.settings import HOUR_S
 
@@ -115,9 +114,8 @@ class Mpc(Controller):
 
     def _approach(self) -> Approach:
         reserves = self.site.reserves
-        margin = reserves.activation_margin if reserves else None
         potential = reserves is not None and reserves.bidding == "potential"
-        return Approach(ACTIVATION_MARGIN if margin is None else margin, potential=potential)
+        return Approach(activation_margin(self.site), potential=potential)
 
     def _make_solver(self, problem: Problem) -> Solver:
         self._monitor.add_caps(problem)
