@@ -78,4 +78,5 @@ def lower_bound(
     program = Program(problem)
     point = Search(program, LinearModel(program), program.pack(values), 0, math.inf).relaxed()
     note = "No controller can score below this: it has no part-load or tank loss, and the best COP."
+    note += " It leaves out peak charges." * site.tariff.charges_peak
     return Bound(float(point.cost_eur + constant_eur), note)

@@ -31,6 +31,9 @@ UNKNOWN = 100.0
 
 
 class Mpc(Controller):
+    end_chance_per_h = 1e-4
+    """Of two equal gains it takes the earlier. A moving horizon could put one off for ever."""
+
     def __init__(
         self, site: Site, time_limit_s: float = 30.0, patience: int = PATIENCE, hedged: bool = False
     ) -> None:
@@ -130,7 +133,7 @@ class Mpc(Controller):
         if self._compiled and trading == self._trading:
             return
         if trading not in self._compiled:
-            problem = self._model.build(self.site.horizon_steps, trading)
+            problem = self._model.build(self.site.horizon_steps, trading, self.end_chance_per_h)
             self._compiled[trading] = problem, self._make_solver(problem)
         self._trading: Trading = trading
         self._problem, self._solver = self._compiled[trading]

@@ -47,6 +47,7 @@ class Truth:
 
 class Oracle(Mpc):
     needs_forecast = False
+    end_chance_per_h = 0.0
 
     def __init__(self, truth: Truth, time_limit_s: float) -> None:
         detail_steps = max(

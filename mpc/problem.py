@@ -1,5 +1,6 @@
 """The builder in which components write their part of the optimal control problem."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -48,7 +49,8 @@ def shifted(first: Expr, values: Expr) -> Expr:
 class Problem:
     """Every expression is a column with one entry a step; states are those at the step's end."""
 
-    def __init__(self, steps: int, step_h: float) -> None:
+    def __init__(self, steps: int, step_h: float, end_chance_per_h: float = 0.0) -> None:
+        """With `end_chance_per_h`, the run may end at any step, and its stores be valued then."""
         self.steps, self.step_h = steps, step_h
         self.variables: dict[str, Variable] = {}
         self.parameters: dict[str, Expr] = {}
@@ -68,6 +70,8 @@ class Problem:
         """What a demand-response limit applies to, by target."""
         self.counted = self.parameter("counted")
         """1 in steps whose cost counts."""
+        lasts = [math.exp(-end_chance_per_h * step_h * step) for step in range(steps)]
+        self._weights = self.counted * ca.DM(lasts)
 
     def parameter(self, name: str, size: int | None = None) -> Expr:
         if name not in self.parameters:
@@ -88,7 +92,7 @@ class Problem:
         self._add_rows(left - right, equality=False)
 
     def pay(self, eur_per_h: Expr) -> None:
-        self.objective_eur += ca.dot(self.counted, eur_per_h) * self.step_h
+        self.objective_eur += ca.dot(self._weights, eur_per_h) * self.step_h
 
     def penalise_excess(self, name: str, excess: Expr, eur_per_unit_h: Expr) -> Expr:
         """A soft limit: pay for the positive part of `excess`."""
@@ -115,7 +119,7 @@ class Problem:
         self.stores.append(StoreState(name, carrier, kwh_per_unit, len(self.is_equality)))
         state = self.variables[name].symbol
         self.equal(state, following)
-        last = self.counted - ca.vertcat(self.counted, 0)[1:]
+        last = self._weights - ca.vertcat(self._weights, 0)[1:]
         self.objective_eur -= self.parameter(f"{name}.end_value_eur", 1) * ca.dot(last, state)
 
     def exclusive(self, first: str, second: str, mild: bool = False) -> None:

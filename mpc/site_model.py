@@ -49,8 +49,10 @@ class SiteModel:
         self.models = sorted(models, key=lambda model: model.rank)
         self.peak = PeakModel(site) if site.tariff.charges_peak else None
 
-    def build(self, steps: int, trading: Trading = "none") -> Problem:
-        site, problem = self.site, Problem(steps, self.site.step_h)
+    def build(
+        self, steps: int, trading: Trading = "none", end_chance_per_h: float = 0.0
+    ) -> Problem:
+        site, problem = self.site, Problem(steps, self.site.step_h, end_chance_per_h)
         if trading != "none":
             declare_reserve(problem, site, trading)
         for model in self.models:
