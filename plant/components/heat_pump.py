@@ -7,6 +7,7 @@ import casadi as ca
 from plant.components.base import TOLERANCE_KW, ChargingPort, Component, Minute, clip
 from plant.components.lead_and_lag import (
     DIRECT_HEAT_RANK,
+    firm_charge_kw,
     left_by_better_tanks_kw,
     ranked,
     rated_cop,
@@ -105,7 +106,7 @@ class HeatPump(Component[HeatPumpSpec]):
         """What other tanks, and heat pumps that act after it, are about to deliver."""
         promised_kw, ports = minute.heat.promised_kw, minute.ports
         return sum(kw for name, kw in promised_kw.items() if name not in ports) + sum(
-            port.offer_kw(promised_kw.get(name, port.charge_kw))
+            port.offer_kw(promised_kw.get(name, firm_charge_kw(name, minute)))
             for name, port in ports.items()
             if name != self.spec.charges
         )

@@ -6,6 +6,7 @@ import casadi as ca
 
 from plant.components.base import Minute
 from plant.specs.base import Components, Expr
+from plant.specs.chp import ChpSpec
 from plant.specs.heat_pump import HeatPumpSpec
 from plant.specs.tank import TankSpec
 
@@ -33,16 +34,24 @@ def tank_cop(tank: str, components: Components) -> float:
     return next((rated_cop(pump, components) for pump in pumps), math.inf)
 
 
+def firm_charge_kw(tank: str, minute: Minute) -> Expr:
+    """An export limit may yet turn a CHP down in this minute, so nothing counts on its heat."""
+    by_chp = any(isinstance(s, ChpSpec) and s.charges == tank for s in minute.specs.values())
+    limited = minute.electricity.grid.export_max_kw is not None
+    return 0.0 if by_chp and limited else minute.ports[tank].charge_kw
+
+
 def left_by_better_tanks_kw(spec: HeatPumpSpec, minute: Minute) -> Expr:
     """What a heat pump without a tank serves under local control."""
     demand_kw = left_kw = minute.heat.open_kw
     for name, port in minute.ports.items():
         if tank_cop(name, minute.specs) > rated_cop(spec, minute.specs):
-            offer_kw = port.offer_kw(port.charge_kw)
+            charge_kw = firm_charge_kw(name, minute)
+            offer_kw = port.offer_kw(charge_kw)
             tank = minute.specs[name]
             if isinstance(tank, TankSpec) and tank.layers > 1:  # it drops out all at once
                 is_low = port.shortfall_kw(demand_kw) > 0
-                passed_kw = ca.fmin(offer_kw, PASSED_ON * port.charge_kw)
+                passed_kw = ca.fmin(offer_kw, PASSED_ON * charge_kw)
                 offer_kw = ca.if_else(is_low, passed_kw, offer_kw)
             left_kw = left_kw - offer_kw
     return ca.fmax(left_kw, 0)

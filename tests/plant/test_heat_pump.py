@@ -149,3 +149,11 @@ def test_the_lowest_target_still_keeps_a_stratified_tank_of_use():
     components = {"hp": HEAT_PUMP, "tank": TANK | {"layers": 12}, "load": load(2, "heat")}
     result = run(site(components, 12, {"t_out": 5}), scripted({"hp.target_c": 0}))
     assert result.summary["unserved_kwh"] < 0.1
+
+
+def test_a_rod_steps_in_for_a_chp_that_the_export_limit_keeps_off():
+    components = {"rod": ROD, **LEADS["CHP on a tank"], "load": load(0.5, "heat")}
+    scenario = site(components, 3, tariff={"gas_eur_per_mwh": 50}, grid={"export_max_kw": 0})
+    summary = run(scenario, "rule").summary
+    assert summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
+    assert summary["import_kwh"] == pytest.approx(3 * 0.5)
