@@ -191,8 +191,7 @@ def _shortfall(sized: Sized, scenario: Scenario) -> Iterator[str]:
             found = f"{sized.unserved_kwh:,.0f} kWh in closed loop and {found}"
         yield (
             f"This design leaves demand unserved: {found}, priced at {price:g} EUR/kWh. To serve "
-            "more, raise scoring.unserved_eur_per_kwh, or give a generator or the grid a min in "
-            "[sizing.costs]."
+            "it all, give the backup or the grid a min in [sizing.costs] that covers the peak."
         )
 
 
