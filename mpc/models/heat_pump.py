@@ -12,7 +12,7 @@ from mpc.models.switching import OnOff
 from mpc.models.tank import charging_bus
 from mpc.problem import Problem
 from plant.interface import Observation, Site
-from plant.specs.backup_heat import BoilerSpec, DistrictHeatSpec
+from plant.specs.backup_heat import backup_heat_kw
 from plant.specs.base import Expr
 from plant.specs.heat_pump import MIN_LIFT_K, HeatPumpSpec
 from plant.specs.tank import TankSpec
@@ -24,7 +24,6 @@ LASTING_H = 0.5
 """The tank and the backup must be able to take up full activation for this long."""
 CAUTION_H = 4.0
 """A cautious bid allows this much longer, for errors in the forecast of the demand."""
-_BACKUPS = (BoilerSpec, DistrictHeatSpec)
 
 
 class HeatPumpModel(Model[HeatPumpSpec], Holder):
@@ -36,8 +35,7 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
         self._bus = charging_bus(spec.charges) if spec.charges else "heat"
         # A stratified tank's usable heat is only estimated, so it may run out when planned not to.
         self._layered = getattr(site.components.get(spec.charges or ""), "layers", 1) > 1
-        specs = site.components.values()
-        self._backup_kw = sum(s.heat_max_kw for s in specs if isinstance(s, _BACKUPS))
+        self._backup_kw = backup_heat_kw(site.components)
         self._lowest_sink_c = spec.lowest_sink_c(site.components)
 
     def build(self, problem: Problem) -> None:
@@ -127,7 +125,10 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
         )
         covers = alone and (runs or self._layered or not backed)
         setpoints = {"heat_kw": heat_kw if runs else 0.0, "cover_demand": float(covers)}
-        if step.limited(self.name) and (backed or not self._must_serve(step)):
+        must_serve = self._must_serve(step)
+        if must_serve and not covers:
+            setpoints["last_resort"] = 1.0
+        if step.limited(self.name) and (backed or not must_serve):
             own_limit_kw = step.get(f"limit.{self.name}.limit_kw", np.inf)
             spare_kw = min(own_limit_kw - step[self.key("power_kw")], step["grid.spare_kw"])
             setpoints["power_max_kw"] = step[self.key("power_kw")] + max(spare_kw, 0.0)

@@ -14,7 +14,7 @@ from plant.components.lead_and_lag import (
 )
 from plant.components.reserve import available_share, called_kw, record_delivery
 from plant.components.switching import RunTimer
-from plant.specs.backup_heat import BoilerSpec, DistrictHeatSpec
+from plant.specs.backup_heat import backup_heat_kw
 from plant.specs.base import Expr
 from plant.specs.grid import UNLIMITED_KW
 from plant.specs.heat_pump import HeatPumpSpec
@@ -28,7 +28,6 @@ FULL_MARGIN_K = 1.0
 """A stratified tank is full when its lower sensor is this close to the flow temperature."""
 IDLE_LOAD = 1e-8
 """Keeps one that has no minimum load running at full upward activation."""
-_BACKUPS = (BoilerSpec, DistrictHeatSpec)
 
 
 class HeatPump(Component[HeatPumpSpec]):
@@ -45,7 +44,10 @@ class HeatPump(Component[HeatPumpSpec]):
             "heat_kw", 0, spec.heat_max_kw, "Heat output. Without it, the local thermostat runs it."
         )
         self.covers_demand = self.setpoint(
-            "cover_demand", 0, 1, "1: exceed heat_kw when the demand could not be met otherwise."
+            "cover_demand", 0, 1, "1: exceed heat_kw to meet the demand, ahead of any backup."
+        )
+        self.last_resort = self.setpoint(
+            "last_resort", 0, 1, "1: exceed heat_kw for fixed demand that no backup can meet."
         )
         self.power_max = self.setpoint(
             "power_max_kw", 0, UNLIMITED_KW, "A cap on electric power; a minimum run overrides it."
@@ -70,6 +72,9 @@ class HeatPump(Component[HeatPumpSpec]):
         room_kw = self.derated(room_kw, spec.heat_max_kw)
         self.asked_kw = self.asked.otherwise(ca.fmin(local_kw, spec.heat_max_kw))
         wanted_kw = ca.fmax(self.asked_kw, (self.covers_demand.otherwise(0) > 0.5) * shortfall_kw)
+        beyond_kw = ca.fmax(left_kw - minute.heat.flexible_kw - backup_heat_kw(minute.specs), 0)
+        beyond_kw = port.shortfall_kw(beyond_kw) if port else beyond_kw
+        wanted_kw = ca.fmax(wanted_kw, (self.last_resort.otherwise(0) > 0.5) * beyond_kw)
         cop = self._cop(hottest_c)
         if self.sold_kw:  # it then has a tank
             # The droop is in electric power, so it needs the COP at the load that it will run at.
@@ -144,8 +149,7 @@ class HeatPump(Component[HeatPumpSpec]):
         spec, (worst_cop, cop) = self.spec, cops
         heat_per_kw = cop / spec.part_load_coefficient
         up_kw, down_kw = (minute.market.full_kw(self.sold_kw, way) * heat_per_kw for way in WAYS)
-        backup_kw = sum(s.heat_max_kw for s in minute.specs.values() if isinstance(s, _BACKUPS))
-        needed_kw = ca.fmax(shortfall_kw - backup_kw, 0)
+        needed_kw = ca.fmax(shortfall_kw - backup_heat_kw(minute.specs), 0)
         # It cannot start and stop with the frequency, so it runs while it holds reserve.
         least_kw = max(spec.min_load, IDLE_LOAD) * spec.heat_max_kw
         low_kw, high_kw = least_kw + up_kw, spec.heat_max_kw - down_kw

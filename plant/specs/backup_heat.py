@@ -50,3 +50,9 @@ class DistrictHeatSpec(ComponentSpec):
         self, window: Window, prices: Prices, components: Components
     ) -> dict[Carrier, Array]:
         return {"heat": prices.district_heat_eur_per_kwh}
+
+
+def backup_heat_kw(components: Components) -> float:
+    """What the boilers and district heat can give together."""
+    backups = (BoilerSpec, DistrictHeatSpec)
+    return sum(spec.heat_max_kw for spec in components.values() if isinstance(spec, backups))

@@ -108,3 +108,20 @@ def test_a_daily_draw_is_served_though_one_day_unserved_is_cheaper_than_its_peak
     components = {"rod": ROD, "shower": load(3, "heat", hours="07:00-08:00")}
     summary = run(site(components, 72, tariff={"peak_eur_per_kw": 10})).summary
     assert summary["score_eur"] == pytest.approx(3 * 10 + 3 * 3 * 0.1)
+
+
+@pytest.mark.parametrize(
+    "store", [{}, {"tank": TANK | {"loss_w_per_k": 0}}], ids=["direct", "tank"]
+)
+def test_an_idle_heat_pump_takes_what_exceeds_the_backup_and_no_more(store):
+    """Gas is cheaper, and the 3 kW boiler could meet the hourly mean."""
+    components = {
+        "hp": ROD | ({"charges": "tank"} if store else {}),
+        "boiler": BOILER | {"heat_max_kw": 3},
+        "load": load(None, "heat", signal="q"),
+        **store,
+    }
+    signals = {"q": series([1, 4] * 30, step="30min")}
+    summary = run(site(components, 4, signals, tariff={"gas_eur_per_mwh": 30})).summary
+    assert summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
+    assert summary["import_kwh"] == pytest.approx(4 * 0.5 * (4 - 3))
