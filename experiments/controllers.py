@@ -7,7 +7,7 @@ from experiments.bridges.remote import Remote, is_url, url_name
 from experiments.own_controller import Supervised, load_class
 from experiments.simulation import Simulation
 from experiments.tuning import tuned_rule
-from mpc.base import Controller
+from mpc.base import BuiltIn
 from mpc.controller import Mpc
 from mpc.oracle import Oracle, Truth
 from mpc.rules import Rule
@@ -17,13 +17,13 @@ ControllerChoice: TypeAlias = str | type[Any]
 """A built-in controller's name, "file.py:Class", a URL, or a class."""
 
 
-def _mpc(simulation: Simulation) -> Controller:
+def _mpc(simulation: Simulation) -> BuiltIn:
     control = simulation.scenario.control
     hedged = control.forecast != "perfect"
     return Mpc(simulation.site, control.time_limit.total_seconds(), hedged=hedged)
 
 
-def _oracle(simulation: Simulation) -> Controller:
+def _oracle(simulation: Simulation) -> BuiltIn:
     scenario = simulation.scenario
     truth = Truth(
         simulation.true_site,
@@ -35,7 +35,7 @@ def _oracle(simulation: Simulation) -> Controller:
     return Oracle(truth, scenario.control.time_limit.total_seconds())
 
 
-BUILT_IN: dict[str, Callable[[Simulation], Controller]] = {
+BUILT_IN: dict[str, Callable[[Simulation], BuiltIn]] = {
     "rule": lambda simulation: Rule(simulation.site),
     "tuned-rule": tuned_rule,
     "mpc": _mpc,
@@ -65,7 +65,7 @@ def controller_name(choice: ControllerChoice) -> str:
     return choice.rpartition(":")[2]
 
 
-def make_controller(choice: ControllerChoice, simulation: Simulation) -> Controller:
+def make_controller(choice: ControllerChoice, simulation: Simulation) -> BuiltIn:
     controller_name(choice)
     if not isinstance(choice, str):
         return Supervised(simulation.site, choice)

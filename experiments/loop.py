@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from experiments.simulation import Simulation
-from mpc.base import Controller
+from mpc.base import BuiltIn
 from plant.interface import FAILED, Alarm, Decision
 
 MAX_REASONS = 20
@@ -55,7 +55,7 @@ class Played:
 
 def close_loop(
     simulation: Simulation,
-    controller: Controller,
+    controller: BuiltIn,
     log: Log,
     after_step: Callable[[], None] | None = None,
     until_s: float = math.inf,

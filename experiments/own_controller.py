@@ -12,7 +12,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from mpc.base import Controller
+from mpc.base import BuiltIn, Controller
 from mpc.rules import Rule
 from plant.interface import Alarm, Bid, Decision, Observation, Site, Status
 from signals.errors import InputError, suggest
@@ -56,7 +56,7 @@ def _described(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{'' if isinstance(error, SyntaxError) else where}"
 
 
-class Supervised(Controller):
+class Supervised(BuiltIn):
     """A mistake at the first step stops the run. After that the rule acts, and it is counted."""
 
     def __init__(self, site: Site, own_class: type[Any]) -> None:

@@ -19,6 +19,17 @@ class Controller:
         """Set-points by name, as in `site.setpoints`. Local controls act for those left out."""
         raise NotImplementedError
 
+    def snapshot(self) -> dict[str, Any]:
+        """What it remembers between steps, as JSON data, so that it can be stopped and resumed."""
+        return {}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Take up from a `snapshot`."""
+
+
+class BuiltIn(Controller):
+    """What the loop drives. A user's class is wrapped in one, so these methods are not public."""
+
     def standing_steps(self, observation: Observation) -> int:
         """For how many steps the last decision stands if no news comes. The loop skips those."""
         return 1
@@ -26,10 +37,3 @@ class Controller:
     def summary(self) -> dict[str, Any]:
         """What it has to add to the run's summary, as JSON data."""
         return {}
-
-    def snapshot(self) -> dict[str, Any]:
-        """What it remembers between steps, as JSON data, so that it can be stopped and resumed."""
-        return {}
-
-    def restore(self, saved: Mapping[str, Any]) -> None:
-        """Take up from a `snapshot`."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpc.base import Controller
+from mpc.base import BuiltIn
 from mpc.bidding.bidder import Approach, Bidder
 from mpc.bidding.bids import with_bids
 from mpc.bidding.holding import Trading, activation_margin
@@ -30,7 +30,7 @@ UNKNOWN = 100.0
 """In K or kWh: a spread beside which any sensor is exact."""
 
 
-class Mpc(Controller):
+class Mpc(BuiltIn):
     end_chance_per_h = 1e-4
     """Of two equal gains it takes the earlier. A moving horizon could put one off for ever."""
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mpc.base import Controller
+from mpc.base import BuiltIn
 from mpc.bidding.fixed import fixed_bids
 from plant.interface import Bid, Decision, Gate, Observation, Site
 from plant.specs.battery import BatterySpec
@@ -24,7 +24,7 @@ from signals.settings import DAY_S, HOUR_S
 EARLY_START_H = 2.0
 
 
-class Rule(Controller):
+class Rule(BuiltIn):
     needs_forecast = False
 
     def __init__(self, site: Site, early_start_h: float = EARLY_START_H) -> None:

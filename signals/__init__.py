@@ -1,5 +1,5 @@
 """Time series and the rules of the outside world."""
 
-from signals.errors import InputError
+from signals.errors import InputError, RunError
 
-__all__ = ["InputError"]
+__all__ = ["InputError", "RunError"]

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from experiments.bridges.service.messages import API_FORMAT, SiteInfo, StepAnswer
 from experiments.scenario import Scenario
 from experiments.stored import changes, listed, recorded
-from mpc.base import Controller
+from mpc.base import BuiltIn
 from plant.interface import Bid, Decision, Observation, Site
 from signals.errors import InputError
 from signals.moments import iso_utc
@@ -56,7 +56,7 @@ def url_name(url: str) -> str:
     )
 
 
-class Remote(Controller):
+class Remote(BuiltIn):
     """Each run has a session of its own, so it leaves the server's live state alone."""
 
     def __init__(self, site: Site, scenario: Scenario, url: str) -> None:

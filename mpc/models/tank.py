@@ -94,7 +94,7 @@ class TankModel(Model[TankSpec]):
     def values(self, observation: Observation) -> Values:
         spec, forecast = self.spec, observation.forecast
         mean_c = float(self.memory["mean"][0])
-        ends_h = forecast.step_h * np.arange(1, forecast.count + 1)
+        ends_h: Array = forecast.step_h * np.arange(1, forecast.count + 1, dtype=float)
         floor_c, full_c = np.full(forecast.count, spec.supply_min_c), spec.max_c
         usable_kwh = 0.0
         if spec.layers > 1:

@@ -16,7 +16,7 @@ from experiments.bridges.service.trades import Trades, rehearsed
 from experiments.own_controller import Supervised
 from experiments.simulation import NO_PRICES, Simulation
 from experiments.stored import whole_snapshot
-from mpc.base import Controller
+from mpc.base import BuiltIn
 from mpc.peak import METER
 from plant.interface import Decision, Observation
 from signals.errors import InputError, suggest
@@ -43,7 +43,7 @@ def measurement_names(simulation: Simulation) -> list[str]:
 class Session:
     """`answer` raises InputError before it changes anything, or else sets `unsaved`."""
 
-    def __init__(self, simulation: Simulation, controller: Controller) -> None:
+    def __init__(self, simulation: Simulation, controller: BuiltIn) -> None:
         self._simulation, self._site, self.controller = simulation, simulation.site, controller
         self._outlook, self._trades = Outlook(simulation), Trades(simulation.site)
         self._limits: tuple[Limit, ...] = simulation.limits
