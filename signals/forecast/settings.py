@@ -26,6 +26,10 @@ class ArchiveSource(Settings):
     """What one euro costs in the file's currency."""
     timezone: str | None = None
     """The zone of stamps that carry no UTC offset."""
+    day_first: bool | None = None
+    """True if 01/02/2024 is 1 February, false if it is 2 January."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, for files in which 1,234 could be read in two ways."""
 
 
 class ForecastSettings(Settings):

@@ -47,6 +47,16 @@ def test_each_hour_takes_the_newest_available_issue_and_else_the_profile(tmp_pat
     assert source.issue(START + 2 * HOUR - 60, HOUR, 3)["load"][1] == pytest.approx(13 - 1 / 60)
 
 
+def test_an_archive_from_a_spreadsheet_takes_the_keys_that_its_errors_name(tmp_path):
+    rows = [f"02/01/2024 0{hour}:00;02/01/2024 00:00;1,{hour}25" for hour in (1, 2, 3)]
+    file = tmp_path / "archive.csv"
+    file.write_text("\n".join(["time;available_at;load_kw", *rows]))
+    with pytest.raises(InputError, match="day_first"):
+        replay(str(file), timezone="UTC")
+    source = replay(str(file), timezone="UTC", day_first=True, decimal=",")
+    assert source.issue(START + DAY + HOUR, HOUR, 3)["load"] == pytest.approx([1.125, 1.225, 1.325])
+
+
 def test_published_prices_come_before_the_archive(tmp_path):
     spot = Signal.regular(START - DAY, HOUR, np.full(120, 40.0))
     file = write(tmp_path, [(0, 0, [0.07] * 48)], "price")
