@@ -141,8 +141,10 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
             for target in (self.name, SITE)
             for price in ("eur_per_kwh", "looser_eur_per_kwh")
         )
+        # A demand that was not forecast is fixed too, unless a building could be asking for it.
+        fixed_kw = step.get("total.fixed_heat_kw")
         return (
-            step.get("total.fixed_heat_kw") > NEGLIGIBLE_KW
+            (fixed_kw > NEGLIGIBLE_KW or step.get("total.heat_demand_max_kw") < NEGLIGIBLE_KW)
             and step.get("unserved.heat_kw") < NEGLIGIBLE_KW
             and penalty < self.site.scoring.unserved_eur_per_kwh
         )

@@ -1,10 +1,12 @@
 """Sites with two of a kind, stacked events and odd prices, each against a hand calculation."""
 
+from datetime import timedelta
+
 import pytest
 
 from experiments import run
 from signals import InputError
-from sites import BATTERY, BOILER, HEAT_PUMP, TANK, load, series, site
+from sites import BATTERY, BOILER, HEAT_PUMP, START, TANK, load, series, site
 
 ROD = {"kind": "heat_pump", "heat_max_kw": 6, "cop": 1, "part_load_coefficient": 1}
 
@@ -125,3 +127,11 @@ def test_an_idle_heat_pump_takes_what_exceeds_the_backup_and_no_more(store):
     summary = run(site(components, 4, signals, tariff={"gas_eur_per_mwh": 30})).summary
     assert summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
     assert summary["import_kwh"] == pytest.approx(4 * 0.5 * (4 - 3))
+
+
+def test_a_peak_charge_does_not_cut_heat_that_was_not_forecast():
+    demand = series([0] * 48 + [2] * 30, start=START - timedelta(days=2))
+    components = {"hp": ROD | {"cop": 4}, "load": load(None, "heat", signal="q")}
+    keys = {"control": {"forecast": "persistence"}, "tariff": {"peak_eur_per_kw": 10}}
+    summary = run(site(components, 3, {"q": demand}, **keys)).summary
+    assert summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
