@@ -14,7 +14,7 @@ from mpc.models.base import Values
 from mpc.models.battery import BatteryModel
 from mpc.problem import Problem
 from mpc.site_model import SiteModel
-from mpc.solver import Solver
+from mpc.solver import COLD, Solver
 from plant.interface import Bid, Gate, Observation
 from plant.specs.valuation import stored_values
 from signals.markets import SAFETY_MARGIN_PER_H, WAYS, Holding, ProductName, activation
@@ -197,7 +197,7 @@ class Bidder:
         if trading == "offer":
             values |= offer_values(self._site, gate.outlook, gate.start_s, self._approach.margin)
         values |= aims or {}
-        solver.restore({"warm": None, "basis": []})
+        solver.restore(COLD)
         return values | solver.solve(values).plan
 
     def _potential_kw(self, gate: Gate, plan: Values) -> dict[Holding, Array]:
