@@ -17,6 +17,9 @@ SMALL_MILP: Mapping[str, object] = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+INTERIOR_POINT: Mapping[str, object] = {"solver": "ipm", "run_crossover": "off"}
+"""Over weeks of a building's states some bases are all but singular, and the simplex method can
+fail on them. This needs no basis."""
 
 
 def new_highs(options: Mapping[str, object]) -> highspy.Highs:

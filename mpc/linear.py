@@ -7,12 +7,12 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.highs import new_highs, pass_linearised, set_options
+from mpc.highs import INTERIOR_POINT, new_highs, pass_linearised, set_options
 from mpc.program import Program, SolveError
 from signals.series import Array
 
 # A warm solve takes a few pivots, so whatever is set up for each costs more than it saves. A cold
-# one needs it all, as HiGHS has it: a month of building states is too hard without presolve.
+# one needs it all, as HiGHS has it.
 _WARM_AND_COLD = {
     "presolve": ("off", "on"),
     "simplex_scale_strategy": (0, 2),
@@ -25,6 +25,8 @@ _WARM_AND_COLD = {
     "simplex_update_limit": (50, 5000),
 }
 _WARM, _COLD = ({key: pair[side] for key, pair in _WARM_AND_COLD.items()} for side in (0, 1))
+_SIMPLEX = {**_COLD, "solver": "simplex"}
+_INTERIOR = {**_COLD, **INTERIOR_POINT}
 _INFEASIBLE = (
     highspy.HighsModelStatus.kInfeasible,
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
@@ -48,8 +50,9 @@ def _array(values: list[float]) -> Array:
 
 
 class LinearModel:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, interior_first: bool = False) -> None:
         self._program = program
+        self._cold_methods = (_INTERIOR, _SIMPLEX) if interior_first else (_SIMPLEX, _INTERIOR)
         self._highs = new_highs({"solver": "simplex", **_WARM})
         self._basis: highspy.HighsBasis | None = None
 
@@ -77,16 +80,14 @@ class LinearModel:
             highs.run()
         # A warm basis can be near singular.
         if self._basis is None or highs.getModelStatus() not in _SETTLED:
-            highs.clearSolver()
-            set_options(highs, _COLD)
-            highs.run()
-            set_options(highs, _WARM)
+            self._solve_cold()
         status = highs.getModelStatus()
         if status in _INFEASIBLE:
             return None
         if status != highspy.HighsModelStatus.kOptimal:
             raise SolveError(f"HiGHS stopped: {highs.modelStatusToString(status)}")
-        self._basis = highs.getBasis()
+        basis = highs.getBasis()
+        self._basis = basis if basis.valid else None
         solution = highs.getSolution()
         x, row_prices = _array(solution.col_value), _array(solution.row_dual)
         objective, rows = self._program.evaluate(x, self._p)
@@ -94,6 +95,15 @@ class LinearModel:
         violations = np.maximum(rows, self._program.row_low - rows)
         cost_eur = objective[0] - row_prices @ errors
         return Point(x, cost_eur, violations, _array(solution.col_dual), row_prices)
+
+    def _solve_cold(self) -> None:
+        for method in self._cold_methods:
+            self._highs.clearSolver()
+            set_options(self._highs, method)
+            self._highs.run()
+            if self._highs.getModelStatus() in _SETTLED:
+                break
+        set_options(self._highs, {"solver": "simplex", **_WARM})
 
     def basis(self) -> list[list[int]]:
         if self._basis is None:

@@ -6,7 +6,6 @@ the next two days in detail against those values. It bids at the same gates as t
 true prices and activation.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,15 +15,11 @@ import numpy as np
 from mpc.bidding.bidder import Approach
 from mpc.bound import Bound, lower_bound
 from mpc.controller import Mpc
-from mpc.linear import LinearModel
+from mpc.long_view import long_view
 from mpc.models.base import Values
 from mpc.problem import Problem
-from mpc.program import Program
-from mpc.search import Search
-from mpc.site_model import SiteModel
 from plant.interface import Decision, Observation, Site
 from plant.specs.base import Carrier
-from signals.series import Array
 from signals.settings import DAY_S
 
 DETAIL_S = 2 * DAY_S
@@ -56,11 +51,16 @@ class Oracle(Mpc):
         site = replace(truth.site, horizon_steps=min(detail_steps, truth.steps))
         self._truth = truth
         super().__init__(site, time_limit_s, PATIENCE)
-        self._end_values_eur = {
+        end_values_eur = {
             store.name: truth.stored_eur_per_kwh[store.carrier] * store.kwh_per_unit
             for store in self._problem.stores
         }
-        self._worth_eur = self._plan_whole_period()
+        period = truth.observe(site.step_s, truth.steps)
+        trading = "none" if site.takes_position else self._trading
+        view = long_view(site, period, trading, end_values_eur)
+        self._worth_eur = view.worth_eur
+        if self._model.peak:
+            self._model.peak.floors_kw = view.peaks_kw
         self._bound = Bound(None, "No bound is proven for a site in the reserve markets.")
         if not site.reserves:
             self._bound = lower_bound(site, truth.steps, truth.observe, truth.stored_eur_per_kwh)
@@ -90,29 +90,3 @@ class Oracle(Mpc):
                 worth_eur[min(steps[-1], self._truth.steps - 1)]
             )
         return values
-
-    def _plan_whole_period(self) -> dict[str, Array]:
-        """What one more unit in each store is worth at the end of each step."""
-        steps, model = self._truth.steps, SiteModel(self.site)
-        observation = self._truth.observe(self.site.step_s, steps)
-        model.observe(observation, {})
-        problem = model.build(steps, "none" if self.site.takes_position else self._trading)
-        program = Program(problem)
-        if model.peak:
-            model.peak.sees_whole_run = True
-        values = model.values(observation, problem)
-        values |= {f"{name}.end_value_eur": eur for name, eur in self._end_values_eur.items()}
-        search = Search(program, LinearModel(program), program.pack(values), 0, math.inf)
-        point = search.relaxed()
-        if self._model.peak:
-            first = int(observation.forecast.month_numbers()[0])
-            self._model.peak.floors_kw = dict(
-                enumerate(point.x[program.variables["peak.kw"]].tolist(), first)
-            )
-        return {
-            store.name: np.append(
-                -point.row_prices[store.row : store.row + steps - 1],
-                self._end_values_eur[store.name],
-            )
-            for store in program.stores
-        }

@@ -12,6 +12,7 @@ from mpc.problem import Problem
 from plant.discovery import class_for
 from plant.interface import Observation, Site
 from plant.specs.base import Expr
+from plant.specs.building import ThermalMassSpec
 from plant.specs.valuation import stored_values
 from signals.events import SITE, limit_profile
 from signals.series import Array
@@ -48,6 +49,7 @@ class SiteModel:
         )
         self.models = sorted(models, key=lambda model: model.rank)
         self.peak = PeakModel(site) if site.tariff.charges_peak else None
+        self.has_building = any(isinstance(s, ThermalMassSpec) for s in site.components.values())
 
     def build(
         self, steps: int, trading: Trading = "none", end_chance_per_h: float = 0.0

@@ -16,8 +16,8 @@ from mpc.models.heat_pump import HeatPumpModel
 from mpc.problem import Problem
 from mpc.program import Program
 from mpc.site_model import SiteModel
-from mpc.sizing.cuts import solve_by_cuts
 from mpc.sizing.models import SizedBattery, SizedPv, SizedTank, size_of
+from mpc.sizing.optimum import best_sizes
 from mpc.sizing.settings import GRID, Sizing, size_key
 from plant.interface import Observation, Site
 from plant.specs.base import ComponentSpec
@@ -120,7 +120,7 @@ def _solved(
     columns = np.array([program.variables[f"{name}.size"].start for name in largest], np.int32)
     fees_eur = np.array([years * cost.fee_eur_per_year for cost in sizing.costs.values()])
     start = np.array([present[name] for name in largest])
-    x, cost_eur = solve_by_cuts(program, p, columns, start, fees_eur)
+    x, cost_eur = best_sizes(program, p, columns, start, fees_eur, model.has_building)
     return _design(program.unpack(x, p), cost_eur, problem, values, largest, model.site)
 
 

@@ -1,7 +1,8 @@
-"""Solves the sizing LP by Benders decomposition within a trust region.
+"""Solves the sizing LP: by Benders decomposition within a trust region, or else whole.
 
 A size appears in every hour's rows, which makes the simplex method slow on a year. With the sizes
-fixed, the rest solves fast from the last basis, and its reduced costs give a cut.
+fixed, the rest solves fast from the last basis, and its reduced costs give a cut. Over months of a
+building's states the simplex method fails, so that case goes to the interior-point method.
 """
 
 from dataclasses import dataclass
@@ -11,17 +12,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.bidding.milp import Milp
-from mpc.highs import new_highs, pass_linearised
+from mpc.highs import INTERIOR_POINT, new_highs, pass_linearised
 from mpc.program import Program, SolveError
 from signals.series import Array
 
 GAP = 2e-5
 """It stops when no design can cost this share less than the best found."""
 MAX_CUTS = 400
+INTERIOR_ZERO = 1e-4
+"""As a share of the first guess. An interior point never reaches zero."""
 
 
-def solve_by_cuts(
-    program: Program, p: Array, columns: NDArray[np.int32], start: Array, fees_eur: Array
+def best_sizes(
+    program: Program,
+    p: Array,
+    columns: NDArray[np.int32],
+    start: Array,
+    fees_eur: Array,
+    whole: bool,
 ) -> tuple[Array, float]:
     """The optimum, and its cost without fees.
 
@@ -29,7 +37,9 @@ def solve_by_cuts(
     entry in `fees_eur`: each such one is tried without, the dearest first.
     """
     low, high, _ = (limit.copy() for limit in program.bounds(p))
-    search = _Search(_operation(program, p, low, high), columns, start)
+    highs = new_highs(INTERIOR_POINT if whole else {"simplex_dual_edge_weight_strategy": 1})
+    pass_linearised(highs, program, np.clip(0.0, low, high), p, low, high)
+    search = (_Whole if whole else _ByCuts)(highs, columns, start)
     least, most = low[columns] / start, high[columns] / start
     best = search.best_within(least, most, np.ones(len(start)))
     for index in np.argsort(-fees_eur):
@@ -51,7 +61,27 @@ class _Trial:
     cost_eur: float
 
 
-class _Search:
+def _solved(highs: highspy.Highs) -> tuple[highspy.HighsSolution, float]:
+    highs.run()
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise SolveError(f"HiGHS stopped: {highs.modelStatusToString(status)}")
+    return highs.getSolution(), highs.getInfo().objective_function_value
+
+
+class _Whole:
+    def __init__(self, highs: highspy.Highs, columns: NDArray[np.int32], start: Array) -> None:
+        self._highs, self._columns, self._start = highs, columns, start
+
+    def best_within(self, least: Array, most: Array, guess: Array) -> _Trial:
+        columns, start = self._columns, self._start
+        self._highs.changeColsBounds(len(columns), columns, least * start, most * start)
+        solution, cost_eur = _solved(self._highs)
+        x = np.array(solution.col_value)
+        x[columns] *= x[columns] > INTERIOR_ZERO * start
+        return _Trial(x[columns] / start, x, cost_eur)
+
+
+class _ByCuts:
     def __init__(self, operation: highspy.Highs, columns: NDArray[np.int32], start: Array) -> None:
         self._operation, self._columns, self._start = operation, columns, start
         self._cuts: list[tuple[float, Array]] = []
@@ -75,10 +105,7 @@ class _Search:
     def _try(self, sizes: Array) -> _Trial:
         operation, fixed = self._operation, sizes * self._start
         operation.changeColsBounds(len(fixed), self._columns, fixed, fixed)
-        operation.run()
-        if (status := operation.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise SolveError(f"HiGHS stopped: {operation.modelStatusToString(status)}")
-        solution, cost_eur = operation.getSolution(), operation.getInfo().objective_function_value
+        solution, cost_eur = _solved(operation)
         slopes = np.array(solution.col_dual)[self._columns] * self._start
         self._cuts.append((cost_eur - slopes @ sizes, slopes))
         return _Trial(sizes, np.array(solution.col_value), cost_eur)
@@ -93,9 +120,3 @@ def _lowest(cuts: list[tuple[float, Array]], low: Array, high: Array) -> tuple[A
     master.rows([(np.ones(count), np.repeat(cost, count)), *terms], low=[c for c, _ in cuts])
     optimum = master.solve()
     return optimum.x[sizes], optimum.cost
-
-
-def _operation(program: Program, p: Array, low: Array, high: Array) -> highspy.Highs:
-    highs = new_highs({"simplex_dual_edge_weight_strategy": 1})
-    pass_linearised(highs, program, np.clip(0.0, low, high), p, low, high)
-    return highs
