@@ -26,7 +26,7 @@ def timed_sweep(cases: int, length: timedelta, workers: int) -> tuple[float, lis
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=6)
+    parser.add_argument("--cases", type=int, default=16)
     parser.add_argument("--days", type=int, default=7)
     options = parser.parse_args(arguments)
     cases, length, moment = options.cases, timedelta(options.days), timedelta(minutes=30)

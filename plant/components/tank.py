@@ -5,6 +5,7 @@ returns to the top, the load does the reverse, and layers that turn over are mix
 """
 
 import math
+from functools import reduce
 from itertools import accumulate, pairwise
 
 import casadi as ca
@@ -19,15 +20,28 @@ LOW_MARGIN_K = 0.5
 
 
 def settle(layers_c: list[Expr]) -> list[Expr]:
-    """Mix until no layer is warmer than the one above: isotonic regression, without branches."""
-    sums = [0.0, *accumulate(layers_c)]
-    settled: list[Expr] = [math.inf] * len(layers_c)
-    for top in range(len(layers_c)):
-        warmest: Expr = -math.inf
-        for bottom in reversed(range(top, len(layers_c))):
-            warmest = ca.fmax(warmest, (sums[bottom + 1] - sums[top]) / (bottom + 1 - top))
-            settled[bottom] = ca.fmin(settled[bottom], warmest)
-    return settled
+    """Mix until no layer is warmer than the one above: isotonic regression, without branches.
+
+    A minute can put only the two layers at each end out of order. The rest lie between those.
+    """
+    count, sums = len(layers_c), [0.0, *accumulate(layers_c)]
+    if count == 1:
+        return layers_c
+
+    def mean_c(top: int, bottom: int) -> Expr:
+        return (sums[bottom + 1] - sums[top]) / (bottom + 1 - top)
+
+    def warmest_c(top: int) -> Expr:
+        return reduce(ca.fmax, (mean_c(top, bottom) for bottom in range(1, count)))
+
+    def coldest_c(bottom: int) -> Expr:
+        return reduce(ca.fmin, (mean_c(top, bottom) for top in range(count - 1)))
+
+    from_top_c, from_bottom_c = warmest_c(0), coldest_c(count - 1)
+    first_c, last_c = ca.fmax(layers_c[0], from_top_c), ca.fmin(layers_c[-1], from_bottom_c)
+    high_c, low_c = ca.fmin(from_top_c, warmest_c(1)), ca.fmax(from_bottom_c, coldest_c(count - 2))
+    middle_c = [clip(layer_c, low_c, high_c) for layer_c in layers_c[2:-2]]
+    return [first_c, *[high_c, *middle_c, low_c][: count - 2], last_c]
 
 
 class Tank(Component[TankSpec]):

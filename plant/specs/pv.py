@@ -3,6 +3,7 @@
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from plant.specs.base import Carrier, ComponentSpec
@@ -83,16 +84,17 @@ class PvSpec(ComponentSpec):
 
         plane_w_per_m2 = np.maximum(window["ghi"], 0)
         if self.tilt_deg:
-            plane_w_per_m2 = self._transposed(plane_w_per_m2, window)
+            day = plane_w_per_m2 != 0
+            plane_w_per_m2[day] = self._transposed(plane_w_per_m2[day], window, day)
         cell_c = temperature.faiman(plane_w_per_m2, window["t_out"])
         power_kw: Array = pvsystem.pvwatts_dc(plane_w_per_m2, cell_c, self.peak_kw, POWER_PER_K)
         return power_kw * (1 - self.losses)
 
-    def _transposed(self, ghi: Array, window: Window) -> Array:
+    def _transposed(self, ghi: Array, window: Window, steps: NDArray[np.bool_]) -> Array:
         from pvlib import irradiance, solarposition
 
         assert window.location is not None
-        middles_s = window.times_s + window.step_s // 2
+        middles_s = window.times_s[steps] + window.step_s // 2
         days = (middles_s // DAY_S).astype("datetime64[D]")
         day_of_year = (days - days.astype("datetime64[Y]")).astype(int) + 1
         solar_deg = middles_s % DAY_S / DAY_S * 360 - 180 + window.location.longitude

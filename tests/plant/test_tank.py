@@ -1,6 +1,5 @@
 """The tank against analytic solutions and a laboratory measurement."""
 
-import casadi as ca
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,11 +55,14 @@ def test_conduction_evens_out_the_layers_at_the_rate_of_the_slowest_mode():
     assert np.log(spread_k[100] / spread_k[150]) / 50 == pytest.approx(rate_per_h, rel=0.01)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_buoyancy_equals_pooling_adjacent_layers(seed):
-    layers_c = np.random.default_rng(seed).uniform(20, 70, 12)
-    settled_c = [float(value) for value in settle([ca.DM(value) for value in layers_c])]
-    assert settled_c == pytest.approx(isotonic_regression(layers_c, increasing=False).x)
+@pytest.mark.parametrize("layers", [1, 2, 3, 4, 5, 12])
+def test_buoyancy_equals_pooling_adjacent_layers(layers):
+    rng = np.random.default_rng(layers)
+    for _ in range(40):
+        layers_c = rng.uniform(20, 70, layers)
+        layers_c[2:-2] = np.sort(layers_c[2:-2])[::-1]  # only the ends can get out of order
+        settled_c = [float(value) for value in settle(layers_c.tolist())]
+        assert settled_c == pytest.approx(isotonic_regression(layers_c, increasing=False).x)
 
 
 def test_a_tank_below_its_supply_temperature_delivers_nothing():
