@@ -14,6 +14,7 @@ from signals.series import Array
 # A warm solve takes a few pivots, so whatever is set up for each costs more than it saves. A cold
 # one needs it all, as HiGHS has it.
 _WARM_AND_COLD = {
+    "solver": ("simplex", "simplex"),
     "presolve": ("off", "on"),
     "simplex_scale_strategy": (0, 2),
     "simplex_dual_edge_weight_strategy": (1, -1),
@@ -24,9 +25,8 @@ _WARM_AND_COLD = {
     "rebuild_refactor_solution_error_tolerance": (0.0, 1e-8),
     "simplex_update_limit": (50, 5000),
 }
-_WARM, _COLD = ({key: pair[side] for key, pair in _WARM_AND_COLD.items()} for side in (0, 1))
-_SIMPLEX = {**_COLD, "solver": "simplex"}
-_INTERIOR = {**_COLD, **INTERIOR_POINT}
+_WARM, _SIMPLEX = ({key: pair[side] for key, pair in _WARM_AND_COLD.items()} for side in (0, 1))
+_INTERIOR = {**_SIMPLEX, **INTERIOR_POINT}
 _INFEASIBLE = (
     highspy.HighsModelStatus.kInfeasible,
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
@@ -53,7 +53,7 @@ class LinearModel:
     def __init__(self, program: Program, interior_first: bool = False) -> None:
         self._program = program
         self._cold_methods = (_INTERIOR, _SIMPLEX) if interior_first else (_SIMPLEX, _INTERIOR)
-        self._highs = new_highs({"solver": "simplex", **_WARM})
+        self._highs = new_highs(_WARM)
         self._basis: highspy.HighsBasis | None = None
 
     def load(self, x: Array, p: Array, low: Array, high: Array) -> None:
@@ -103,7 +103,7 @@ class LinearModel:
             self._highs.run()
             if self._highs.getModelStatus() in _SETTLED:
                 break
-        set_options(self._highs, {"solver": "simplex", **_WARM})
+        set_options(self._highs, _WARM)
 
     def basis(self) -> list[list[int]]:
         if self._basis is None:

@@ -98,6 +98,8 @@ class PeakModel:
             "peak.eur_per_kw": prices,
             "peak.safe_kw": floors_kw * (1 - tariff.peak_margin),
             "peak.margin_eur_per_kw": prices * (0 if foresees else MARGIN_PRICE_SHARE),
+            # A peak is paid once, but demand shed to spare it is shed again every day of the month.
+            "peak.shed_eur_per_kwh": (not foresees) * eur_per_kw / self._site.step_h,
             "peak.charged": 1.0 * (eur_per_kw > 0),
             "peak.counts": forecast.share(tariff.peak_hours),
             "peak.recent_kw": self.memory["recent_kw"],

@@ -114,12 +114,7 @@ class SiteModel:
             values[f"limit.{target}.looser_eur_per_kwh"] = looser_penalty
         if self.site.reserves:
             values |= traded_values(self.site, observation)
-        if self.peak:
-            values |= self.peak.values(observation)
-            # A peak is paid once, but demand shed to spare it is shed again every day of the month.
-            myopic = not (self.peak.sees_whole_run or self.peak.floors_kw)
-            values["peak.shed_eur_per_kwh"] = myopic * prices.peak_eur_per_kw / self.site.step_h
-        return values
+        return values | (self.peak.values(observation) if self.peak else {})
 
     def setpoints(self, step: Step) -> dict[str, float]:
         return {

@@ -32,10 +32,15 @@ BATTERY_TOLERANCE = 0.06
 METER_TOLERANCE = 0.1
 
 
+def rated_kw(site: Site) -> float:
+    """The sum of the highest power set-points, of those that have a limit."""
+    highs_kw = (i.high for name, i in site.setpoints.items() if name.endswith("_kw"))
+    return sum(kw for kw in highs_kw if kw < UNLIMITED_KW)
+
+
 def plausible_ranges(site: Site) -> dict[str, tuple[float, float]]:
     """For each measurement that is watched."""
-    highs_kw = (i.high for name, i in site.setpoints.items() if name.endswith("_kw"))
-    flow_kw = 3 * sum(kw for kw in highs_kw if kw < UNLIMITED_KW) or UNLIMITED_KW
+    flow_kw = 3 * rated_kw(site) or UNLIMITED_KW
     flow = -0.01 * flow_kw, flow_kw
     ranges: dict[str, tuple[float, float]] = {}
     if site.tariff.charges_peak and (most_kw := 2 * site.grid.import_limit_kw + 1) < UNLIMITED_KW:

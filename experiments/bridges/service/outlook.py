@@ -9,7 +9,7 @@ import numpy as np
 from experiments.bridges.service.messages import Regular
 from experiments.simulation import Simulation
 from experiments.sources import ConstantSource
-from plant.specs.grid import UNLIMITED_KW
+from mpc.monitor.sensors import rated_kw
 from plant.specs.loads import LoadSpec
 from signals.errors import InputError, suggest
 from signals.forecast.publication import SETTLED_AFTERWARDS
@@ -184,7 +184,6 @@ class Outlook:
         """Twice what the connection and every machine could feed, in the unit of its signal."""
         if spec.carrier != "electricity" or not spec.scale:
             return np.inf
-        highs_kw = (i.high for name, i in self._site.setpoints.items() if name.endswith("_kw"))
-        fed_kw = self._site.grid.import_limit_kw + sum(kw for kw in highs_kw if kw < UNLIMITED_KW)
+        fed_kw = self._site.grid.import_limit_kw + rated_kw(self._site)
         simulated = self._simulation.world.signals[spec.signal or ""].values.max()
         return 2 * max(fed_kw / spec.scale, float(simulated))
