@@ -27,6 +27,9 @@ from signals.settings import HOUR_S
 from signals.time.series import Array
 from signals.time.window import Window
 
+PEAK_METER = "grid.month_peak_kw"
+"""The meter's own reading, which shows what the means over control steps cannot."""
+
 
 @dataclass(frozen=True)
 class SetpointInfo:

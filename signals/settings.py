@@ -24,9 +24,7 @@ _DURATION = re.compile(r"\s*([+-]?\d{1,9}(?:\.\d+)?)\s*(d|h|min|s)\s*", re.IGNOR
 class Settings(BaseModel):
     """A validated, immutable table of a scenario file. Unknown keys are refused."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod

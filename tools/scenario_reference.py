@@ -1,7 +1,9 @@
 """Writes docs/scenario-reference.md from the scenario's schema. Run it with `make docs`."""
 
+import ast
 import inspect
 import json
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -45,7 +47,7 @@ def render() -> str:
 
 
 def _sections(title: str, model: type[Settings], path: str) -> list[str]:
-    rows, below = [], []
+    rows, below, meanings = [], [], _docstrings(model)
     for key, field in model.model_fields.items():
         if key in Device.model_fields and issubclass(model, ComponentSpec):
             continue
@@ -55,13 +57,26 @@ def _sections(title: str, model: type[Settings], path: str) -> list[str]:
             heading = f"`[[{inner_path}]]`" if is_list else f"`[{inner_path}]`"
             below += _sections(heading, table, inner_path)
         in_a_heading = (path, key) in _IN_HEADINGS
-        if not in_a_heading and (field.description or not inner):
-            meaning = " ".join((field.description or "").split()).replace("|", r"\|")
+        if not in_a_heading and (key in meanings or not inner):
+            meaning = " ".join(meanings.get(key, "").split()).replace("|", r"\|")
             choices = ", ".join(f"`{json.dumps(choice)}`" for choice in _choices(field.annotation))
             meaning += f" Choices: {choices}." if choices else ""
             rows.append(f"| `{key}` | {_default(field)} | {meaning.strip()} |")
     table_text = "\n".join(["| key | default | meaning |", "|---|---|---|", *rows])
     return [f"## {title}", inspect.getdoc(model) or "", table_text, *below]
+
+
+def _docstrings(model: type[Settings]) -> dict[str, str]:
+    """The text under each key. Pydantic could collect it, but would at every start."""
+    found = {}
+    for parent in reversed(model.__mro__[: model.__mro__.index(Settings)]):
+        body = ast.parse(inspect.getsource(parent)).body[0].body
+        for line, below in pairwise([*body, None]):
+            if isinstance(line, ast.AnnAssign):
+                found.pop(line.target.id, None)
+                if isinstance(below, ast.Expr):
+                    found[line.target.id] = below.value.value
+    return found
 
 
 def _inner_table(annotation: Any, path: str) -> tuple[type[Settings], str, bool] | None:

@@ -9,10 +9,6 @@ from shutil import get_terminal_size
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-from rich.table import Table
 
 from signals.errors import InputError
 
@@ -120,11 +116,15 @@ def naming(scenario: str) -> Iterator[None]:
 @contextmanager
 def progress_bar(label: str, total: int | None = None) -> Iterator[Callable[[], None]]:
     """Yields a function that counts one piece of work as done. Silent off a terminal."""
+    from rich import progress as bars
+    from rich.console import Console
+
     console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    with Progress(
-        *columns,
-        TimeRemainingColumn(),
+    with bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
         console=console,
         transient=True,
         disable=not console.is_terminal,
@@ -162,6 +162,10 @@ def print_answer(answer: "Answer") -> None:
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """The first column holds names and the others figures."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
     table = Table(box=box.SIMPLE_HEAD, show_header=any(header), pad_edge=False)
     for index, heading in enumerate(header):
         table.add_column(heading, justify="right" if index else "left", overflow="fold")

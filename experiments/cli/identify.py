@@ -1,7 +1,7 @@
 """`flexloop identify`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,14 +9,18 @@ from experiments.cli.common import OutOption, print_answer, print_table, warn
 from experiments.cli.read import file_source
 from experiments.storage.folders import check_writable, default_folder
 from signals.errors import InputError
-from signals.location import Location
+
+if TYPE_CHECKING:
+    from signals.location import Location
 
 
 def _text(metavar: str, description: str) -> Any:
     return typer.Option(metavar=metavar, help=description)
 
 
-def _location(text: str) -> Location:
+def _location(text: str) -> "Location":
+    from signals.location import Location
+
     try:
         latitude, longitude = map(float, text.split(","))
         return Location(latitude=latitude, longitude=longitude)

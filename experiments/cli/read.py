@@ -1,13 +1,14 @@
 """`flexloop read`: shows how a data file is understood."""
 
 import sys
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from pydantic import ValidationError
 
 from signals.errors import InputError
-from signals.files.source import FileSource
+
+if TYPE_CHECKING:
+    from signals.files.source import FileSource
 
 
 def read(
@@ -102,7 +103,11 @@ def read(
         print(f"Note: {note}.", file=sys.stderr)
 
 
-def file_source(filters: list[str], **options: Any) -> FileSource:
+def file_source(filters: list[str], **options: Any) -> "FileSource":
+    from pydantic import ValidationError
+
+    from signals.files.source import FileSource
+
     try:
         cells: dict[str, list[str]] = {}
         for text in filters:

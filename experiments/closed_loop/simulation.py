@@ -15,8 +15,7 @@ from experiments.scenarios.contract_notes import coarse_position_notes
 from experiments.scenarios.heat_notes import heat_notes
 from experiments.scenarios.schema import Scenario
 from experiments.scenarios.world import load_world
-from mpc.models.peak import METER
-from plant.interface import Decision, Gate, Observation, Site
+from plant.interface import PEAK_METER, Decision, Gate, Observation, Site
 from plant.outside.link import Address
 from plant.simulator.assembly import Assembly
 from plant.simulator.faults import FEED, of_kind
@@ -282,7 +281,7 @@ class Simulation:
         tariff = self.scenario.tariff
         if tariff.charges_peak and seconds(tariff.peak_interval) % self.scenario.step_s:
             self.ledger.settle()  # means over the steps do not show such a peak: read the meter
-            measurements = {**measurements, METER: self.ledger.peak.month_peak_kw}
+            measurements = {**measurements, PEAK_METER: self.ledger.peak.month_peak_kw}
         prices = tariff.prices(forecast) if forecast.signals else NO_PRICES
         steps = self.plant.time_s, forecast.step_s, forecast.count
         sold_kw, position = self.book.sold_kw(*steps), self.book.position

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
-
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from typing import TYPE_CHECKING
 
 from experiments.report.blocks import Block, Text
 from experiments.report.figures import number
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 
 def page(title: str, subtitle: str, blocks: Iterable[Block]) -> str:
@@ -34,7 +36,9 @@ def page(title: str, subtitle: str, blocks: Iterable[Block]) -> str:
 
 
 @cache
-def _template() -> Template:
+def _template() -> "Template":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     environment = Environment(
         loader=PackageLoader("experiments.report", "templates"),
         autoescape=True,

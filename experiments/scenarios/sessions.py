@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from experiments.scenarios.schema import Scenario
 from plant.specs.car import READY_BY, CarSpec
 from signals.errors import InputError
-from signals.files.sessions import read_sessions
 from signals.files.source import Span
 from signals.settings import DAY_S, HOUR_S
 from signals.synthetic.sessions import random_sessions
@@ -48,6 +47,8 @@ def sessions_of(stream: str, spec: CarSpec, span: Span, seed: int) -> tuple[Sess
         return scheduled_sessions(source.hours, source.energy_kwh, zone, start_s, end_s), []
     if source.file is None:
         return random_sessions(stream, seed, zone, start_s, end_s, declare), []
+    from signals.files.sessions import read_sessions  # the readers are slow to import
+
     sessions, notes = read_sessions(
         source.file, source.columns, source.read_options, source.shift_s, declare
     )

@@ -12,8 +12,6 @@ from plant.specs.pv import PvSpec
 from signals.contracts.markets import grid_signals
 from signals.currency import Currency
 from signals.errors import InputError
-from signals.files.conversion import declared_unit
-from signals.files.loading import Loaded, load_file, load_series
 from signals.files.source import FileSource, Span
 from signals.forecast.archive import Issue
 from signals.quantities import FREQUENCY, TEMPERATURE, Quantity
@@ -42,26 +40,26 @@ def load_world(scenario: Scenario, forecaster: object = None) -> World:
     notes = [*mismatches(scenario.signals), *contract_notes(scenario), *_facing_the_pole(scenario)]
     for name, quantity in quantities.items():
         try:
-            loaded = _load(name, quantity, span, scenario)
+            signal, own_notes = _load(name, quantity, span, scenario)
         except InputError as error:
             key = f"signals.{name}"
             raise InputError(
                 str(error) if str(error).startswith(key) else f"{key}: {error}"
             ) from None
-        notes += [f"signals.{name}: {note}" for note in loaded.notes]
-        if name != "frequency" and loaded.signal.end_s < period.end_s + horizon_s - scenario.step_s:
+        notes += [f"signals.{name}: {note}" for note in own_notes]
+        if name != "frequency" and signal.end_s < period.end_s + horizon_s - scenario.step_s:
             notes.append(
                 f"signals.{name}: the horizon passes the end of the data, "
                 "so its last day is repeated."
             )
-        signals[name] = loaded.signal
+        signals[name] = signal
     notes += [
         f"signals.{name}: nothing uses it. Remove it, or name it in a component."
         for name in scenario.signals
         if name not in quantities
     ]
     split, meter_notes = split_meters(
-        scenario, signals, span, lambda n, wide: _load(n, quantities[n], wide, scenario).signal
+        scenario, signals, span, lambda n, wide: _load(n, quantities[n], wide, scenario)[0]
     )
     signals |= split
     grid = {}
@@ -100,16 +98,23 @@ def _facing_the_pole(scenario: Scenario) -> list[str]:
     ]
 
 
-def _load(name: str, quantity: Quantity, span: Span, scenario: Scenario) -> Loaded:
+def _load(
+    name: str, quantity: Quantity, span: Span, scenario: Scenario
+) -> tuple[Signal, tuple[str, ...]]:
+    """The signal, and what the user should know about its data."""
     source = scenario.signals[name]
     start_s, end_s = span.start_s - span.history_s, span.end_s + span.lookahead_s
-    if isinstance(source, FileSource):
-        return load_file(source, quantity, span)
-    if isinstance(source, SeriesSource):
-        return load_series(source.series, quantity, span, source)
+    if isinstance(source, FileSource | SeriesSource):
+        from signals.files.loading import load_file, load_series  # the readers are slow to import
+
+        if isinstance(source, FileSource):
+            loaded = load_file(source, quantity, span)
+        else:
+            loaded = load_series(source.series, quantity, span, source)
+        return loaded.signal, loaded.notes
     if isinstance(source, SyntheticSource):
         place = span.timezone, scenario.location
-        return Loaded(synthesize(name, source, quantity, start_s, end_s, *place, scenario.seed))
+        return synthesize(name, source, quantity, start_s, end_s, *place, scenario.seed), ()
     assert isinstance(source, ConstantSource)
     low, high = _CONSTANT_RANGES.get(quantity, (-np.inf, np.inf))
     value = _constant(source, quantity, scenario.currency)
@@ -118,12 +123,14 @@ def _load(name: str, quantity: Quantity, span: Span, scenario: Scenario) -> Load
             f"{source.value:g} is no {quantity.name} here. Give it in {quantity.unit}."
         )
     hours = -((start_s - end_s) // HOUR_S)
-    return Loaded(Signal.regular(start_s, HOUR_S, np.full(hours, value), quantity.instant))
+    return Signal.regular(start_s, HOUR_S, np.full(hours, value), quantity.instant), ()
 
 
 def _constant(source: ConstantSource, quantity: Quantity, currency: Currency) -> float:
     if source.unit is None:
         return source.value
+    from signals.files.conversion import declared_unit
+
     unit = declared_unit(source.unit)
     if unit.base != quantity.unit:
         raise InputError(

@@ -11,7 +11,7 @@ from mpc.models.capacity_steps import NO_CAP_KW, CapacitySteps
 from mpc.models.margins import headroom_kw, price_risk
 from mpc.models.months import month_shares, month_so_far, month_values, months_spanned, spread
 from mpc.optimisation.problem import Problem, shifted
-from plant.interface import Observation, Site
+from plant.interface import PEAK_METER, Observation, Site
 from plant.specs.base import Expr
 from signals.contracts.brackets import METER_TOLERANCE_KW
 from signals.settings import seconds
@@ -19,8 +19,6 @@ from signals.time.series import Array
 from signals.time.wall_clock import wall_s
 from signals.time.window import Window
 
-METER = "grid.month_peak_kw"
-"""The meter's own reading, which shows what the means over control steps cannot."""
 MARGIN_PRICE_SHARE = 0.02
 """The price of using a later hour's margin, as a share of the peak's. It is small, as the plan is
 made again before that hour, and the month's peak may well be passed anyway."""
@@ -94,14 +92,14 @@ class PeakModel:
         steps = Window(now_s - site.step_s, site.step_s, 2, *place, {})
         last_month, month = steps.month_numbers()
         if not self.memory:
-            metered_kw = measured.get(METER, 0.0) * (month == last_month)
+            metered_kw = measured.get(PEAK_METER, 0.0) * (month == last_month)
             days_kw = np.full(site.tariff.peak_days, max(site.tariff.peak_so_far_kw, metered_kw))
             today_kw, recent_kw = 0.0, np.zeros(self._lags)
         else:
             export_kw = measured.get("grid.export_kw", 0.0)
             flow_kw = site.tariff.peak_flow_kw(np.array(import_kw), np.array(export_kw), steps)[0]
             recent_kw = np.append(self.memory["recent_kw"][1:], flow_kw)
-            days_kw, today_kw = self._days_kw(steps, recent_kw, measured.get(METER))
+            days_kw, today_kw = self._days_kw(steps, recent_kw, measured.get(PEAK_METER))
             days_kw, today_kw = days_kw * (month == last_month), today_kw * (month == last_month)
         self.memory = {"so_far_kw": days_kw, "recent_kw": recent_kw}
         if site.tariff.peak_days > 1:

@@ -8,10 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from mpc.models.peak import METER
 from mpc.monitor.evidence import BLIND_MAX_S, MEMORY_H, Review, check_stuck, long_blind
 from mpc.monitor.rooms import check_building
-from plant.interface import Alarm, Site
+from plant.interface import PEAK_METER, Alarm, Site
 from plant.specs.battery import BatterySpec
 from plant.specs.building import BuildingSpec
 from plant.specs.car import CarSpec
@@ -43,7 +42,7 @@ def plausible_ranges(site: Site) -> dict[str, tuple[float, float]]:
     ranges: dict[str, tuple[float, float]] = {}
     if site.tariff.charges_peak and (most_kw := 2 * site.grid.import_limit_kw + 1) < UNLIMITED_KW:
         # One reading in watts would stand as the peak for the rest of the month.
-        ranges = dict.fromkeys(("grid.import_kw", METER), (-most_kw, most_kw))
+        ranges = dict.fromkeys(("grid.import_kw", PEAK_METER), (-most_kw, most_kw))
     for name, spec in site.components.items():
         own = {"since_switch_h": (0.0, 1e6)}
         if isinstance(spec, BuildingSpec):

@@ -17,7 +17,7 @@ from plant.specs.emitters import (
     coldness,
 )
 from plant.specs.formulas import maximum, minimum
-from plant.specs.pv import PvSpec
+from plant.specs.sun import WALL_TILT_DEG, plane_sun_w_per_m2
 from plant.specs.thermal_network import ThermalNetwork
 from signals.quantities import IRRADIANCE, TEMPERATURE, Quantity
 from signals.settings import NonNegative, Positive, Ratio
@@ -42,14 +42,6 @@ PRESETS = {
     )
 }
 """A wooden house of 162 m² at two levels of insulation (Askeland et al. 2023, Tables 2 and 3)."""
-
-
-def wall_sun_w_per_m2(window: Window, azimuth_deg: float) -> Array:
-    """The signal `ghi`, turned onto a wall as it is onto a PV array."""
-    sun_w_per_m2 = np.maximum(window["ghi"], 0)
-    wall, day = PvSpec(peak_kw=1, tilt_deg=90, azimuth_deg=azimuth_deg), sun_w_per_m2 > 0
-    sun_w_per_m2[day] = wall._transposed(sun_w_per_m2[day], window, day)
-    return sun_w_per_m2
 
 
 class ThermalMassSpec(ComponentSpec):
@@ -288,7 +280,7 @@ class BuildingSpec(ThermalMassSpec):
     def drivers(self, window: Window) -> dict[str, Array]:
         ghi = window["ghi"] if self.solar_aperture_m2 else np.zeros(window.count)
         if self.solar_azimuth_deg is not None:
-            ghi = wall_sun_w_per_m2(window, self.solar_azimuth_deg)
+            ghi = plane_sun_w_per_m2(window, WALL_TILT_DEG, self.solar_azimuth_deg)
         sun_kw = self.solar_aperture_m2 * np.maximum(ghi, 0) / 1000
         return {
             "t_out_c": window["t_out"],

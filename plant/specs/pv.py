@@ -1,15 +1,15 @@
-"""Datasheet of a PV array. Sun position and transposition are pvlib's."""
+"""Datasheet of a PV array."""
 
 from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from plant.specs.base import Carrier, Components, ComponentSpec
+from plant.specs.sun import plane_sun_w_per_m2
 from signals.errors import InputError
 from signals.quantities import IRRADIANCE, POWER, TEMPERATURE, Quantity
-from signals.settings import DAY_S, Positive, Ratio
+from signals.settings import Positive, Ratio
 from signals.time.moments import iso_utc
 from signals.time.series import Array
 from signals.time.window import Window
@@ -109,41 +109,12 @@ class PvSpec(ComponentSpec):
 
         plane_w_per_m2 = np.maximum(window["ghi"], 0)
         if self.tilt_deg:
-            day = plane_w_per_m2 != 0
-            plane_w_per_m2[day] = self._transposed(plane_w_per_m2[day], window, day)
+            assert window.location is not None
+            facing_deg = self.facing_deg(window.location.latitude)
+            plane_w_per_m2 = plane_sun_w_per_m2(window, self.tilt_deg, facing_deg)
         cell_c = temperature.faiman(plane_w_per_m2, window["t_out"])
         power_kw: Array = pvsystem.pvwatts_dc(plane_w_per_m2, cell_c, self.peak_kw, POWER_PER_K)
         return power_kw * (1 - self.losses)
-
-    def _transposed(self, ghi: Array, window: Window, steps: NDArray[np.bool_]) -> Array:
-        from pvlib import irradiance, solarposition
-
-        assert window.location is not None
-        middles_s = window.times_s[steps] + window.step_s // 2
-        days = (middles_s // DAY_S).astype("datetime64[D]")
-        day_of_year = (days - days.astype("datetime64[Y]")).astype(int) + 1
-        solar_deg = middles_s % DAY_S / DAY_S * 360 - 180 + window.location.longitude
-        solar_deg += solarposition.equation_of_time_spencer71(day_of_year) / 4
-        hour_angle = np.radians((solar_deg + 180) % 360 - 180)
-        latitude = np.radians(window.location.latitude)
-        declination = solarposition.declination_spencer71(day_of_year)
-        zenith = solarposition.solar_zenith_analytical(latitude, hour_angle, declination)
-        azimuth = solarposition.solar_azimuth_analytical(latitude, hour_angle, declination, zenith)
-        # Hourly data holds past sunset; a beam worked out from it there would be absurd.
-        split = irradiance.erbs(ghi, np.degrees(zenith), day_of_year, max_zenith=85)
-        outside_w_per_m2 = irradiance.get_extra_radiation(day_of_year)
-        plane = irradiance.get_total_irradiance(
-            self.tilt_deg,
-            self.facing_deg(window.location.latitude),
-            np.degrees(zenith),
-            np.degrees(azimuth),
-            np.minimum(split["dni"], outside_w_per_m2),
-            ghi,
-            split["dhi"],
-            dni_extra=outside_w_per_m2,
-            model="haydavies",
-        )
-        return np.asarray(plane["poa_global"], dtype=float)
 
 
 def pv_peaks_kw(components: Components) -> dict[str, float]:

@@ -86,7 +86,7 @@ class ThermalNetwork:
 
 @lru_cache(maxsize=256)
 def _discretise(network: ThermalNetwork, step_h: float) -> Discrete:
-    import control
+    from scipy.linalg import expm  # slow to import
 
     a, b = network.continuous()
     size, outer = len(a), network.ladder[3]
@@ -95,6 +95,8 @@ def _discretise(network: ThermalNetwork, step_h: float) -> Discrete:
     b = np.pad(b, ((0, 1), (0, 0)))
     a[size, :2] = network.direct_kw_per_k, 1 / outer
     b[size, 1] = -a[size].sum()
-    exact = control.c2d(control.ss(a, b, np.eye(size + 1), 0), step_h, method="zoh")
-    loss = np.concatenate((exact.A[size, :size], exact.B[size])) / step_h
-    return Discrete(exact.A[:size, :size], exact.B[:size], loss)
+    # Held inputs are states that do not change.
+    exact = expm(np.pad(np.hstack((a, b)), ((0, len(INPUTS)), (0, 0))) * step_h)
+    a, b = exact[:, : size + 1], exact[:, size + 1 :]
+    loss = np.concatenate((a[size, :size], b[size])) / step_h
+    return Discrete(a[:size, :size], b[:size], loss)

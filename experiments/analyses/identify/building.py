@@ -12,7 +12,7 @@ from mpc.identify.log import Log
 from mpc.identify.results import FOUR, BuildingFit, Estimate, prediction_errors
 from mpc.identify.season import latest_season, weekly_balance
 from mpc.identify.setback import fit_setback
-from plant.specs.building import wall_sun_w_per_m2
+from plant.specs.sun import WALL_TILT_DEG, plane_sun_w_per_m2
 from signals.errors import InputError
 from signals.location import Location
 from signals.time.series import Array
@@ -112,7 +112,10 @@ def _walls(log: Log, location: Location) -> dict[float, Array]:
     signals = {"ghi": np.nan_to_num(log.sun_w_per_m2)}
     window = Window(log.start_s, log.step_s, len(log), "UTC", location, signals)
     walls_deg = ((deg + 180 * (location.latitude < 0)) % 360 for deg in NORTHERN_WALLS_DEG)
-    return {deg: wall_sun_w_per_m2(window, deg) + 0 * log.sun_w_per_m2 for deg in walls_deg}
+    return {
+        deg: plane_sun_w_per_m2(window, WALL_TILT_DEG, deg) + 0 * log.sun_w_per_m2
+        for deg in walls_deg
+    }
 
 
 def _day_ahead_errors(log: Log, fit: BuildingFit) -> dict[str, float | None]:

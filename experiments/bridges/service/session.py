@@ -23,8 +23,7 @@ from experiments.controllers.protocol import (
 )
 from experiments.storage.versioned import whole_snapshot
 from mpc.controllers.base import BuiltIn
-from mpc.models.peak import METER
-from plant.interface import Alarm, Bid, Decision, Gate, Observation
+from plant.interface import PEAK_METER, Alarm, Bid, Decision, Gate, Observation
 from signals.contracts.events import Limit, known_limits
 from signals.errors import InputError, suggest
 from signals.settings import DAY_S, HOUR_S, MINUTE_S
@@ -43,7 +42,7 @@ class ConflictError(InputError):
 
 
 def measurement_names(simulation: Simulation) -> list[str]:
-    return [*(c.name for c in simulation.plant.columns), METER, *simulation.world.signals]
+    return [*(c.name for c in simulation.plant.columns), PEAK_METER, *simulation.world.signals]
 
 
 class Session:

@@ -169,13 +169,21 @@ def test_a_series_from_python_is_saved_so_that_the_run_can_be_repeated(tmp_path)
     assert again.summary["cost_eur"] == first.summary["cost_eur"]
 
 
-def test_help_imports_no_numerical_library():
-    command = [sys.executable, "-X", "importtime", "-m", "experiments.cli", "--help"]
+@pytest.mark.parametrize(
+    ("arguments", "needed"),
+    [
+        (["--help"], set()),
+        (["check", "battery"], {"numpy", "pydantic", "casadi"}),
+        # pvlib, for the sun, brings pandas, pyarrow and SciPy with it.
+        (["check", "home"], {"numpy", "pydantic", "casadi", "pvlib", "pandas", "pyarrow", "scipy"}),
+    ],
+)
+def test_a_command_imports_only_the_slow_libraries_that_it_needs(arguments, needed):
+    slow = "numpy pydantic casadi pvlib pandas pyarrow scipy matplotlib highspy jinja2 holidays"
+    command = [sys.executable, "-X", "importtime", "-m", "experiments.cli", *arguments]
     finished = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in finished.stderr.splitlines()}
-    assert "compare" in finished.stdout
-    assert "typer" in imported
-    assert not imported & {"numpy", "pandas", "casadi", "scipy", "matplotlib", "highspy", "control"}
+    assert imported & set(slow.split()) == needed
 
 
 def test_a_terminal_that_knows_only_ascii_is_no_error():

@@ -7,7 +7,8 @@ import pytest
 
 from experiments import run
 from experiments.closed_loop.simulation import Simulation
-from mpc.models.peak import METER, PeakModel
+from mpc.models.peak import PeakModel
+from plant.interface import PEAK_METER
 from sites import BATTERY, load, series, site
 
 LOSSLESS = BATTERY | {"charge_efficiency": 1, "discharge_efficiency": 1, "power_kw": 20}
@@ -91,7 +92,7 @@ def test_a_step_longer_than_the_interval_learns_the_peak_from_the_meter():
 def test_a_controller_that_starts_within_a_month_reads_the_peak_from_the_meter():
     simulation = Simulation(site({"load": load(1)}, tariff={"peak_eur_per_kw": 10}))
     peak, observation = PeakModel(simulation.site), simulation.observe()
-    peak.observe(replace(observation, measurements={METER: 8.0}), 0.0)
+    peak.observe(replace(observation, measurements={PEAK_METER: 8.0}), 0.0)
     assert peak.values(observation)["peak.so_far_kw"][0] == 8
 
 
