@@ -107,9 +107,7 @@ class Steering:
         span_s = delay_s + max(site.step_s, seconds(device.min_interval or timedelta()))
         ticks = math.ceil(span_s / (SETTLING_H * HOUR_S))
         tick_s = span_s / ticks
-        steps = [
-            replace(step, index=step.index + int(t * tick_s // site.step_s)) for t in range(ticks)
-        ]
+        steps = [step.later(int(tick * tick_s // site.step_s)) for tick in range(ticks)]
         values, usual = self._choices(step, steps[-1])
         before = orders.in_force(self._lever.key)
         state = np.tile(self._start(step), (len(values), 1))
@@ -226,7 +224,7 @@ class Steering:
     def _start(self, step: Step) -> Array:
         if step.index == 0:
             return np.asarray(step.values[self._key("initial")])
-        before = replace(step, index=step.index - 1)
+        before = step.later(-1)
         return np.array([before[self._key(name)] for name in self._spec.network.states])
 
     def _key(self, name: str) -> str:

@@ -19,6 +19,7 @@ from mpc.models.site import SiteModel
 from mpc.models.uncertainty import Past
 from mpc.monitor import Monitor
 from mpc.optimisation.export import StepProblem
+from mpc.optimisation.lazy import Lazy
 from mpc.optimisation.problem import Problem
 from mpc.optimisation.program import SolveError
 from mpc.optimisation.relaxation import Relaxation
@@ -211,16 +212,17 @@ class Mpc(BuiltIn):
         signals = self._monitor.repeated(observation.forecast, count)
         return with_tail(self.site, observation, signals, count)
 
-    def _by_control_step(self, plan: Mapping[str, Array]) -> dict[str, Array]:
+    def _by_control_step(self, plan: Mapping[str, Array]) -> Mapping[str, Array]:
         """Over the horizon."""
         problem, count = self._problem, self.site.horizon_steps
-        if count <= problem.near_steps:
-            return {k: v[:count] if len(v) == problem.steps else v for k, v in plan.items()}
-        states = {store.name for store in problem.stores}
-        return {
-            k: problem.lengths.spread(v, count, k in states) if len(v) == problem.steps else v
-            for k, v in plan.items()
-        }
+
+        def spread(name: str) -> Array:
+            if len(plan[name]) != problem.steps:
+                return plan[name]
+            is_state = any(store.name == name for store in problem.stores)
+            return problem.lengths.spread(plan[name], count, is_state)
+
+        return Lazy(plan, spread)
 
     def _values(self, observation: Observation, problem: Problem, present: bool = False) -> Values:
         return self._monitor.limited(self._model.values(observation, problem, present))
@@ -254,7 +256,7 @@ class Mpc(BuiltIn):
     def _expected(self, time_s: int) -> Mapping[str, float]:
         """What the plan said of the step from `time_s`. It stands in for missing meters."""
         step = self._old_step(time_s)
-        return step.as_dict() if step else self._carried.get(time_s, {})
+        return step.by_name() if step else self._carried.get(time_s, {})
 
     def _old_step(self, time_s: int) -> Step | None:
         index = (time_s - self._planned_s) // self.site.step_s

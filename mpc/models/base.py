@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
+import numpy as np
+
 from mpc.models.learning import CORRECTIONS, Correction
+from mpc.optimisation.lazy import Lazy
 from mpc.optimisation.problem import Problem
 from mpc.optimisation.steps import Over
 from plant.interface import Observation, Site
@@ -47,17 +50,18 @@ class Step:
 
     def __getitem__(self, name: str) -> float:
         value = self.values[name]
-        return (
-            value
-            if isinstance(value, float | int)
-            else float(value[min(self.index, len(value) - 1)])
-        )
+        if isinstance(value, np.ndarray):
+            return float(value[self.index if self.index < len(value) else -1])
+        return value
 
     def get(self, name: str, default: float = 0.0) -> float:
         return self[name] if name in self.values else default
 
-    def as_dict(self) -> dict[str, float]:
-        return {name: self[name] for name in self.values}
+    def later(self, steps: int) -> "Step":
+        return Step(self.values, self.index + steps)
+
+    def by_name(self) -> Mapping[str, float]:
+        return Lazy(self.values, self.__getitem__)
 
     def limited(self, name: str) -> bool:
         """Whether a limit or the month's peak caps this component's power."""

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import casadi as ca
 import numpy as np
 
+from mpc.models import unaided
 from mpc.models.base import Flow, Model, Step, Values
 from mpc.models.estimator import BuildingFilter, corrected
 from mpc.models.learning import HEAT_LOSS
@@ -192,7 +193,7 @@ class BuildingModel(ThermalMassModel[BuildingSpec]):
             "end_min_c": np.maximum(min_c[:-1], min_c[1:]) + THERMOSTAT_MARGIN_K,
             "max_c": drivers["max_c"] - THERMOSTAT_MARGIN_K,
         }
-        airing_kw = self._airing_kw(values)
+        airing_kw = unaided.airing_kw(self.spec, values, self.site.step_h)
         values["airing_kw"] = self.spec.count * airing_kw
         return {**values, "air_gain_kw": values["air_gain_kw"] - airing_kw}
 
@@ -206,25 +207,6 @@ class BuildingModel(ThermalMassModel[BuildingSpec]):
         gains_kw = drivers["air_gain_kw"] + drivers["mass_gain_kw"]
         return np.asarray(spec.count * np.maximum(loss_kw - gains_kw, 0))
 
-    def _airing_kw(self, values: Mapping[str, Array]) -> Array:
-        """What one building's windows would remove if it got only the heat that comfort needs.
-
-        As a forecast, and not a variable, it cannot be used to dump heat that the plan has bought.
-        """
-        spec, state = self.spec, values["initial"]
-        model = spec.network.discrete(self.site.step_h)
-        pushes = np.column_stack([values[name] for name in INPUTS[1:]]) @ model.b[:, 1:].T
-        by_heat, by_air, airing_kw = model.b[:, 0], model.b[:, 2], np.zeros(len(pushes))
-        most_kw = spec.airing_w_per_k / 1000 * np.maximum(spec.max_c - values["t_out_c"], 0)
-        for i, (low_c, high_c) in enumerate(zip(values["end_min_c"], values["max_c"], strict=True)):
-            state = model.a @ state + pushes[i]
-            if state[0] < low_c:
-                state += by_heat * min((low_c - state[0]) / by_heat[0], spec.heat_max_kw)
-            elif state[0] > high_c:
-                airing_kw[i] = min((state[0] - high_c) / by_air[0], most_kw[i])
-                state -= by_air * airing_kw[i]
-        return airing_kw
-
     def setpoints(self, step: Step) -> dict[str, float]:
         heat_kw, room_c = step[self.key("heat_kw")], step[self.key("room_c")]
         setpoints = {
@@ -237,7 +219,7 @@ class BuildingModel(ThermalMassModel[BuildingSpec]):
             setpoints["cooling_kw"] = below * step[self.key("cooling_kw")]
         # Heat that is given to slow emitters shows in the room only later.
         slow_steps = math.ceil(self.spec.emitter_lag_h / 2 / self.site.step_h) * bool(self.spec.law)
-        later = replace(step, index=step.index + slow_steps)
+        later = step.later(slow_steps)
         if all(
             s[self.key("room_c")] < s[self.key("end_min_c")] + AT_BOUND_K for s in (step, later)
         ):

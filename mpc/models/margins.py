@@ -1,7 +1,8 @@
 """Margins against forecast errors. Each is soft, at the error's chance times what it would cost."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import casadi as ca
@@ -41,7 +42,8 @@ class _Guard:
 
 def needed_kwh(excess_kwh: Array) -> Array:
     """What a store must hold at each step's start and at the last one's end, never to run out."""
-    total = np.cumsum(np.insert(excess_kwh, 0, 0.0, axis=-1), axis=-1)
+    total = np.zeros((*excess_kwh.shape[:-1], excess_kwh.shape[-1] + 1))
+    np.cumsum(excess_kwh, axis=-1, out=total[..., 1:])
     return np.asarray(np.maximum.accumulate(total[..., ::-1], axis=-1)[..., ::-1] - total)
 
 
@@ -102,9 +104,11 @@ class Margins:
     ) -> Values:
         """`values` are the site's, for each control step."""
         window, uncertainty, found = observation.forecast, self.uncertainty, Values()
+        outcomes_of = cache(lambda bus: uncertainty.outcomes(bus, window, own))
         for guard in self._guards:
             if guard.bus in problem.held_kwh:
-                found |= self._reserve(guard, observation, problem, own, values)
+                near = problem.near_steps
+                found |= self._reserve(guard, observation, near, own, values, outcomes_of)
         if "margin.import_kw" in problem.parameters:
             errors_kw = [uncertainty.high_error_kw(model, window) for model in self._electric]
             found["margin.import_kw"] = np.sqrt(sum(kw**2 for kw in errors_kw), dtype=float)
@@ -145,9 +149,15 @@ class Margins:
         problem.pay(-OTHER_SKY_CHANCE * gap * doubt_kw)
 
     def _reserve(
-        self, guard: _Guard, observation: Observation, problem: Problem, own: Own, values: Values
+        self,
+        guard: _Guard,
+        observation: Observation,
+        near: int,
+        own: Own,
+        values: Values,
+        outcomes_of: Callable[[str], Outcomes],
     ) -> Values:
-        site, near, window = self._site, problem.near_steps, observation.forecast
+        site, window = self._site, observation.forecast
         eur_per_kwh, usual_chance = site.scoring.unserved_eur_per_kwh, USUAL_CHANCE
         supply_kw: Array | float = site.grid.import_limit_kw * (guard.bus == "electricity")
         if guard.name == "event":
@@ -175,7 +185,7 @@ class Margins:
         if local_kwh:
             worst_kwh = np.full(near, local_kwh)
         elif eur_per_kwh:
-            outcomes = self.uncertainty.outcomes(guard.bus, window, own)
+            outcomes = outcomes_of(guard.bus)
             if guard.name == "step":
                 errors_kw = STEP_ERROR_FACTOR * (outcomes.paths_kw - outcomes.forecast_kw)
                 outcomes = replace(outcomes, paths_kw=outcomes.forecast_kw + errors_kw)
@@ -183,7 +193,7 @@ class Margins:
                 usual_kwh, worst_kwh = self._levels_kwh(guard, outcomes, supply_kw, near)
         # A lack is paid for in every step, but the demand goes unserved only once.
         worst_price, usual_price = (
-            chance * eur_per_kwh * (kwh > 0) / max((kwh > 0).sum() * site.step_h, 1.0)
+            (kwh > 0) * (chance * eur_per_kwh / max(np.count_nonzero(kwh) * site.step_h, 1.0))
             for chance, kwh in ((WORST_CHANCE, worst_kwh), (usual_chance, usual_kwh))
         )
         key = f"margin.{guard.name}"
@@ -199,24 +209,27 @@ class Margins:
     ) -> tuple[Array, Array]:
         """The usual and the worst need at the end of each near step, where the plan misses it."""
         step_h, electric = self._site.step_h, guard.bus == "electricity"
-        seen_kwh = needed_kwh((outcomes.forecast_kw - supply_kw) * step_h)
-        demands_kw = np.vstack((outcomes.forecast_kw, outcomes.paths_kw))
-        needs_kwh = needed_kwh((demands_kw - supply_kw) * step_h)
-        after_kwh, needs_kwh = needs_kwh[:, 1:], needs_kwh[:, :-1]
+        demands_kw = np.concatenate((outcomes.forecast_kw[None], outcomes.paths_kw))
+        # What lies beyond the near steps matters to them only through these needs.
+        reach = min(near + 1 + SLIP_S // self._site.step_s, demands_kw.shape[1])
+        needs_kwh = needed_kwh((demands_kw - supply_kw) * step_h)[:, : reach + 1]
+        seen_kwh, after_kwh, needs_kwh = needs_kwh[0], needs_kwh[:, 1:], needs_kwh[:, :-1]
+        erring = np.abs(demands_kw - outcomes.forecast_kw).max(axis=1) > NEGLIGIBLE_KW
+        demands_kw, surge_kw = demands_kw[:, :reach], outcomes.surge_kw[:reach]
+        supply_kw = supply_kw[:reach] if isinstance(supply_kw, np.ndarray) else supply_kw
         # The grid takes up a surprise at once. A generator waits until the store runs low.
-        over_kw = demands_kw + outcomes.surge_kw - supply_kw
-        burst_h = outcomes.surge_kwh / np.maximum(outcomes.surge_kw, NEGLIGIBLE_KW)
+        over_kw = demands_kw + (surge_kw - supply_kw)
+        burst_h = outcomes.surge_kwh[:reach] / np.maximum(surge_kw, NEGLIGIBLE_KW)
         burst_kwh = (over_kw > 0) * (over_kw + (not electric) * supply_kw) * burst_h
         if not electric:
-            surprise_kw = np.clip(demands_kw - outcomes.forecast_kw, 0, supply_kw)
+            surprise_kw = np.minimum(np.maximum(demands_kw - demands_kw[0], 0), supply_kw)
             needs_kwh = needs_kwh + (needs_kwh > 0) * surprise_kw * step_h
         needs_kwh = np.maximum(needs_kwh, (burst_kwh > 0) * (burst_kwh + after_kwh))
         unseen_kwh = np.maximum(needs_kwh - seen_kwh[:-1], 0)
         if guard.name != "event":  # an event keeps its time
-            erring = np.abs(demands_kw - outcomes.forecast_kw).max(axis=1) > NEGLIGIBLE_KW
             unseen_kwh[erring] = slipped(unseen_kwh[erring], SLIP_S // self._site.step_s)
-        unseen_kwh = np.pad(unseen_kwh, ((0, 0), (0, 1)))
-        ends_kwh = unseen_kwh[:, 1 : near + 1]
+        ends_kwh = np.zeros((len(unseen_kwh), near))
+        ends_kwh[:, : reach - 1] = unseen_kwh[:, 1 : near + 1]
         if electric:  # a battery may be emptied in a step whose burst comes late
             ends_kwh = np.maximum(ends_kwh, burst_kwh[:, :near])
         certain_kwh, ranked_kwh = ends_kwh[0], np.sort(ends_kwh[1:], axis=0)

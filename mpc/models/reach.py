@@ -8,14 +8,13 @@ import numpy as np
 from mpc.models.base import Values
 from mpc.models.levers import Lever, lever_for
 from mpc.models.routes import unclipped_charge
+from mpc.models.unaided import held_c
 from mpc.optimisation.problem import Problem
 from plant.interface import Site
 from plant.specs.battery import BatterySpec
-from plant.specs.building import SETTLING_H, THERMOSTAT_MARGIN_K, BuildingSpec
+from plant.specs.building import THERMOSTAT_MARGIN_K, BuildingSpec
 from plant.specs.device import SG_ROOM_K, SG_WATER_K
 from plant.specs.hot_water import CylinderSpec, TapWaterSpec
-from plant.specs.thermal_network import INPUTS
-from signals.time.series import Array
 
 
 def within_reach(name: str, site: Site, values: Mapping[str, Any]) -> Values:
@@ -58,23 +57,9 @@ def _rooms(
     share = {"proportional": 0.3 if spec.emitters else 0.6, "on_off": 0.5}.get(spec.thermostat, 0.0)
     usual_c = values["min_c"] + spec.offset_k + share * spec.thermostat_band_k
     raised_k = 2 * SG_ROOM_K * (command == "sg_ready") + by_flow * share * spec.thermostat_band_k
-    warmest_c = _held_at(spec, usual_c + raised_k, values, step_h) + THERMOSTAT_MARGIN_K
+    warmest_c = held_c(spec, usual_c + raised_k, values, step_h) + THERMOSTAT_MARGIN_K
     highest_c = np.minimum(values["max_c"], np.maximum(warmest_c, values["end_min_c"]))
     if lever:
         return {"max_c": highest_c}
     coolest_c = np.minimum(warmest_c - 2 * THERMOSTAT_MARGIN_K, highest_c)
     return {"max_c": highest_c, "end_min_c": np.maximum(values["end_min_c"], coolest_c)}
-
-
-def _held_at(spec: BuildingSpec, set_c: Array, values: Mapping[str, Any], step_h: float) -> Array:
-    """The room at the end of each step, under a thermostat with these set-points."""
-    model = spec.network.discrete(step_h)
-    ahead = spec.network.discrete(max(step_h, SETTLING_H + spec.emitter_lag_h))
-    weather = np.column_stack([values[name] for name in INPUTS[1:]])
-    state, room_c = values["initial"], np.empty(len(set_c))
-    for index, (aim_c, outside) in enumerate(zip(set_c, weather, strict=True)):
-        wanted_kw = (aim_c - ahead.a[0] @ state - ahead.b[0, 1:] @ outside) / ahead.b[0, 0]
-        heat_kw = min(max(wanted_kw, 0.0), spec.heat_max_kw)
-        state = model.a @ state + model.b[:, 0] * heat_kw + model.b[:, 1:] @ outside
-        room_c[index] = state[0]
-    return room_c

@@ -35,6 +35,8 @@ def charging_bus(tank: str) -> str:
 class TankModel(Model[TankSpec]):
     spec_class = TankSpec
     rank = 5
+    _reheats = False
+    """Whether a problem has asked what it takes to make a stale top layer usable."""
 
     def build(self, problem: Problem) -> None:
         spec, capacity = self.spec, self.spec.capacity_kwh_per_k
@@ -93,6 +95,7 @@ class TankModel(Model[TankSpec]):
         if self.spec.layers == 1:
             problem.pay(eur_per_kwh_h * deficit_kwh)
             return
+        self._reheats = True
         charged_kwh = self.variable(problem, "charged_kwh", 0, ca.inf)
         problem.equal(charged_kwh, shifted(0, charged_kwh) + charge_kw * problem.step_h)
         lacking_kwh = self.parameter(problem, "reheat_kwh", over="last") - charged_kwh
@@ -119,7 +122,7 @@ class TankModel(Model[TankSpec]):
             "initial_c": mean_c,
             "floor_c": floor_c,
             "initial_usable_kwh": usable_kwh,
-            "reheat_kwh": self._reheat_kwh(ends_h) if spec.layers > 1 else 0.0,
+            "reheat_kwh": self._reheat_kwh(ends_h) if self._reheats else 0.0,
             "lowest_c": np.minimum(spec.ambient_c + (coldest_c - spec.ambient_c) * kept, coldest_c),
             "highest_c": np.maximum(spec.ambient_c + (mean_c - spec.ambient_c) * kept, full_c),
         }

@@ -94,25 +94,33 @@ class Uncertainty:
         )
 
     def outcomes(self, bus: str, window: Window, own: Own) -> Outcomes:
-        times = self._times(window)
         models = [model for model, flow in self.flows.items() if flow.bus == bus and flow.fixed]
         days = max((len(self._records[model].days) for model in models), default=0)
         forecast_kw, surge_kw, surge_kwh = np.zeros((3, window.count))
         paths_kw = np.zeros((max(days, 1), window.count))
         for model in models:
-            record, sign = self._records[model], self.flows[model].sign
-            own_kw = model.flow_kw(own[model])
+            errors_kw, past_kw, past_kwh = self._laid_out(model, days, window)
+            own_kw, sign = model.flow_kw(own[model]), self.flows[model].sign
             forecast_kw += sign * own_kw
-            errors_kw: Array | float = 0.0
-            if len(record.days):  # a shorter record repeats
-                at = np.arange(-days, 0)[:, None] * record.per_day + times
-                errors_kw = record.days.take(at, mode="wrap")
             paths_kw += sign * np.maximum(own_kw + errors_kw, 0)
             if sign > 0:
                 known = model.surge(window, own_kw)
-                surge_kw += np.maximum(record.surge_kw.take(times, mode="wrap"), known[0])
-                surge_kwh += np.maximum(record.surge_kwh.take(times, mode="wrap"), known[1])
+                surge_kw += np.maximum(past_kw, known[0])
+                surge_kwh += np.maximum(past_kwh, known[1])
         return Outcomes(forecast_kw, paths_kw, surge_kw, surge_kwh)
+
+    def _laid_out(self, model: Model[Any], days: int, window: Window) -> list[Array]:
+        """Over the window: the errors of each of so many days, and the bursts' kW and kWh."""
+        record, key = self._records[model], (model, days, window.count)
+        if key not in self._cached:
+            times = np.arange(record.per_day + window.count)
+            errors_kw = np.zeros((1, len(times)))
+            if len(record.days):  # a shorter record repeats
+                at = np.arange(-days, 0)[:, None] * record.per_day + times
+                errors_kw = record.days.take(at, mode="wrap")
+            bursts = (kw.take(times, mode="wrap") for kw in (record.surge_kw, record.surge_kwh))
+            self._cached[key] = errors_kw, *bursts
+        return [values[..., self._steps(window)] for values in self._cached[key]]
 
     def high_error_kw(self, model: Model[Any], window: Window) -> Array:
         """How much more it takes, or less it gives, on one day in ten at about that time."""
@@ -144,17 +152,17 @@ class Uncertainty:
         days = self._records[model].days
         if not len(days):
             return np.zeros(window.count)
-        if (model, name) not in self._cached:
+        if (key := (model, name, window.count)) not in self._cached:
             series = days.ravel()
             lasting = max(float(series[1:] @ series[:-1]) / (float(series @ series) + 1e-12), 0.0)
-            self._cached[model, name] = by_time(days), lasting
-        daily_kw, lasting = self._cached[model, name]
-        # A flexible flow is capped in the step itself, and its error shows only afterwards.
-        leads = np.arange(window.count) + self.flows[model].fixed
-        return np.asarray(
-            daily_kw.take(self._times(window), mode="wrap") * np.sqrt(1 - lasting ** (2 * leads))
-        )
+            # A flexible flow is capped in the step itself, and its error shows only afterwards.
+            leads = np.arange(window.count) + self.flows[model].fixed
+            daily_kw = np.resize(by_time(days), days.shape[1] + window.count)
+            self._cached[key] = daily_kw, np.sqrt(1 - lasting ** (2 * leads))
+        daily_kw, shares = self._cached[key]
+        return np.asarray(daily_kw[self._steps(window)] * shares)
 
-    def _times(self, window: Window) -> Any:
-        """Each step, counted from the start of today in UTC."""
-        return window.start_s % (24 * HOUR_S) // self._step_s + np.arange(window.count)
+    def _steps(self, window: Window) -> slice:
+        """Counted from the start of today in UTC."""
+        first = window.start_s % (24 * HOUR_S) // self._step_s
+        return slice(first, first + window.count)

@@ -61,7 +61,8 @@ class Monitor:
         for name, values in forecast.signals.items():
             filled = self._heard[name].filled(forecast.start_s, count)
             assert filled is not None  # or the screened forecast would not be finite
-            signals[name] = np.append(values, filled[len(values) :])
+            filled[: len(values)] = values
+            signals[name] = filled
         return signals
 
     def add_caps(self, problem: Problem) -> None:

@@ -14,11 +14,12 @@ DEAR_START_EUR_PER_KW = 1e-3
 
 def runs(pattern: Array) -> list[tuple[int, int]]:
     """The start and end of each stretch of equal values."""
-    return list(pairwise([0, *(np.flatnonzero(np.diff(pattern)) + 1).tolist(), len(pattern)]))
+    changes = (pattern[1:] != pattern[:-1]).nonzero()[0] + 1
+    return list(pairwise([0, *changes.tolist(), len(pattern)]))
 
 
 def starts(pattern: Array, was_on: float) -> float:
-    return float(np.maximum(np.diff(pattern, prepend=was_on), 0).sum())
+    return float(np.count_nonzero(pattern[1:] > pattern[:-1]) + (pattern[0] > was_on))
 
 
 def _too_short(pattern: Array, was_on: float, switch: Switch) -> Iterator[tuple[int, int, int]]:

@@ -115,10 +115,14 @@ class Problem:
     def gathered(self, values: Mapping[str, Array | float]) -> dict[str, Array | float]:
         """From a value for each control step to one for each of its own steps."""
         gathered, lengths = dict(values), self.lengths
+        by_way: dict[Over | None, dict[str, Array]] = defaultdict(dict)
         for name, value in values.items() if lengths.span > self.steps else ():
-            over = self._overs.get(name, "mean")
-            if over and isinstance(value, np.ndarray) and len(value) == lengths.span:
-                gathered[name] = lengths.gathered(value, over)
+            if isinstance(value, np.ndarray) and len(value) == lengths.span:
+                by_way[self._overs.get(name, "mean")][name] = value
+        for over, own in by_way.items():
+            if over:
+                rows = lengths.gathered(np.array(list(own.values()), dtype=float), over)
+                gathered.update(zip(own, rows, strict=True))
         return gathered
 
     def near(self, column: Expr) -> Expr:

@@ -40,13 +40,12 @@ class Lengths:
         """The control steps that the plan covers."""
 
     def gathered(self, values: Array, over: Over) -> Array:
+        """Along the last axis."""
         if over == "last":
-            return np.asarray(values[self._ends - 1])
-        if over == "mean":
-            return np.asarray(np.add.reduceat(values, self._starts, dtype=float) / self._lengths)
-        return np.asarray(
-            {"min": np.minimum, "max": np.maximum}[over].reduceat(values, self._starts)
-        )
+            return np.asarray(values[..., self._ends - 1])
+        combine = {"mean": np.add, "min": np.minimum, "max": np.maximum}[over]
+        found: Array = combine.reduceat(values, self._starts, axis=-1)
+        return found / self._lengths if over == "mean" else found
 
     def spread(self, values: Array, count: int, state: bool = False) -> Array:
         """For the first `count` control steps. A `state` is at each step's end."""

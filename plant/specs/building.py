@@ -1,6 +1,6 @@
 """Datasheet of a building's thermal mass."""
 
-from dataclasses import replace
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -42,6 +42,7 @@ PRESETS = {
     )
 }
 """A wooden house of 162 m² at two levels of insulation (Askeland et al. 2023, Tables 2 and 3)."""
+_known_network = lru_cache(maxsize=256)(ThermalNetwork)
 
 
 class ThermalMassSpec(ComponentSpec):
@@ -97,9 +98,11 @@ class ThermalMassSpec(ComponentSpec):
 
     @property
     def network(self) -> ThermalNetwork:
-        return ThermalNetwork(
-            self.u_tot_w_per_k, self.tau_1_h, self.tau_2_h, self.alpha, self.emitter_lag_h
-        )
+        return self._network(ventilation_share=0.0)
+
+    def _network(self, ventilation_share: float) -> ThermalNetwork:
+        response = self.u_tot_w_per_k, self.tau_1_h, self.tau_2_h, self.alpha
+        return _known_network(*response, self.emitter_lag_h, ventilation_share)
 
     def takes(self) -> set[Carrier]:
         return {self.carrier}
@@ -264,7 +267,7 @@ class BuildingSpec(ThermalMassSpec):
 
     @property
     def network(self) -> ThermalNetwork:
-        return replace(super().network, ventilation_share=self.ventilation_share)
+        return self._network(self.ventilation_share)
 
     def needs_location(self) -> bool:
         return self.solar_azimuth_deg is not None

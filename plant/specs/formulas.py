@@ -11,8 +11,11 @@ from plant.specs.base import Expr
 def _casadi(*values: Expr) -> Any:
     """The module, if any value is symbolic. Reading a datasheet must not need to import it."""
     casadi = sys.modules.get("casadi")
-    symbolic = casadi and any(isinstance(value, casadi.SX | casadi.MX) for value in values)
-    return casadi if symbolic else None
+    if casadi:
+        for value in values:
+            if type(value) in (casadi.SX, casadi.MX):
+                return casadi
+    return None
 
 
 def maximum(a: Expr, b: Expr) -> Expr:

@@ -290,8 +290,10 @@ class Tariff(Settings):
             window.share(p.hours, self.holidays) * np.isin(months, p.months) for p in self.periods
         ]
 
+        ones = np.ones(window.count)
+
         def rate(key: str) -> Array:
-            values = np.full(window.count, getattr(self, key) or 0.0)
+            values: Array = ones * (getattr(self, key) or 0.0)
             for period, share in zip(self.periods, shares, strict=True):
                 if getattr(period, key) is not None:
                     values = values * (1 - share) + getattr(period, key) * share

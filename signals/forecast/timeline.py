@@ -39,6 +39,11 @@ class Timeline:
     def filled(self, now_s: int, count: int) -> Array | None:
         """An unknown step repeats the day before, or else the nearest known one before it."""
         past, day = KEPT_S // self.step_s, DAY_S // self.step_s
+        first = (now_s - self.start_s) // self.step_s
+        heard = self.values[max(first, 0) : first + count]
+        if first >= 0 and len(heard) >= min(day, count) and np.isfinite(heard).all():
+            # As at nearly every step: a whole day is known, with no gap.
+            return np.concatenate((heard, *[heard[-day:]] * (count // day)))[:count]
         values = self.known(now_s - KEPT_S, past + count)
         if not np.isfinite(values[past - FRESH_S // self.step_s :]).any():
             return None

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Self
 
 import numpy as np
@@ -59,10 +60,16 @@ def next_times_s(times: str, timezone: str, after_s: Times) -> Times:
     """For each of the rising `after_s`, the first of some `ClockTimes` that is later."""
     if not len(after_s):
         return after_s
-    # Twice as far, as the clock's change may skip one.
-    span_s = int(after_s[0]), int(after_s[-1]) + 2 * WEEK_S
-    moments_s, _ = _edges_s(_as_hours(times), timezone, *span_s)
+    weeks = int(after_s[0]) // WEEK_S, int(after_s[-1]) // WEEK_S
+    moments_s = _moments_s(times, timezone, *weeks)
     return moments_s[moments_s.searchsorted(after_s, side="right")]
+
+
+@lru_cache(maxsize=32)
+def _moments_s(times: str, timezone: str, first_week: int, last_week: int) -> Times:
+    # Two weeks past the last, as the clock's change may skip one.
+    span_s = first_week * WEEK_S, (last_week + 3) * WEEK_S
+    return _edges_s(_as_hours(times), timezone, *span_s)[0]
 
 
 def _edges_s(hours: str, timezone: str, start_s: int, end_s: int) -> tuple[Times, Times]:

@@ -69,12 +69,13 @@ class TapWaterModel(VesselModel[TapWaterSpec]):
         drivers, span_k = spec.drivers(window), spec.tap_c - spec.cold_c
         demand_kw = drivers["demand_kw"]
         # The plant runs the cycle in any case. The plan may do the heating for it in good time.
-        due = np.diff(drivers["legionella"], prepend=1.0) > 0
-        drawn_k = demand_kw * window.step_h / spec.capacity_kwh_per_k
-        dip_k = np.minimum(drawn_k, self._sure_k)
-        dip_k = np.maximum(dip_k - np.roll(drawn_k, -1), 0)  # the next draw needs its share
+        due = drivers["legionella"] > np.concatenate(([1.0], drivers["legionella"][:-1]))
+        k_per_kw = window.step_h / spec.capacity_kwh_per_k
+        next_kw = np.concatenate((demand_kw[1:], demand_kw[:1]))
+        dip_k = np.minimum(demand_kw * k_per_kw, self._sure_k)
+        dip_k = np.maximum(dip_k - next_kw * k_per_kw, 0)  # the next draw needs its share
         # What a kelvin would cost if the water were mixed. Draws off a schedule come at any time.
-        at_risk_kw = np.maximum(demand_kw, np.roll(demand_kw, -1))
+        at_risk_kw = np.maximum(demand_kw, next_kw)
         at_risk_kw = np.maximum(at_risk_kw, demand_kw.mean() * bool(spec.signal))
         at_risk_kw = np.maximum(at_risk_kw, due * spec.capacity_kwh_per_k * span_k / window.step_h)
         element = due | ~self._coil_serves(window)
@@ -154,8 +155,10 @@ class TapWaterModel(VesselModel[TapWaterSpec]):
 
     def _highest_c(self, mean_c: float, element: NDArray[np.bool_], step_h: float) -> Array:
         """What can be reached in each step, or is left of what was reached before."""
-        spec, kept, highest_c = self.spec, self.kept_share(step_h), np.empty(len(element))
-        for index, by_element in enumerate(element.tolist()):
-            mean_c = spec.ambient_c + (mean_c - spec.ambient_c) * kept
-            highest_c[index] = mean_c = max(mean_c, spec.max_c if by_element else self._reach_c)
-        return highest_c
+        spec = self.spec
+        kept = self.kept_share(step_h * np.arange(1, len(element) + 1))
+        reached_k = np.where(element, spec.max_c, self._reach_c) - spec.ambient_c
+        # Each is taken back to now, so that the highest so far is a running maximum.
+        highest_k = np.maximum.accumulate(reached_k / np.maximum(kept, 1e-200))
+        left_k = kept * np.maximum(highest_k, mean_c - spec.ambient_c)
+        return np.asarray(spec.ambient_c + np.maximum(left_k, reached_k))

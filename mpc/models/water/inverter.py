@@ -42,6 +42,7 @@ class InverterModel(Model[InverterSpec]):
         self._law = None if fixed else circuit.joint_emitters(site.components)
         rooms = (c.min_c for c in specs if isinstance(c, BuildingSpec) and c.emitters)
         self._room_c = max(rooms, default=0.0)
+        self._taken_kw = self._most_taken_kw()
         # Shorter runs and pauses are for its own control, which cycles within a step.
         committed = spec.start_cost_eur or seconds(max(spec.min_on, spec.min_off)) > site.step_s
         self._switch = (
@@ -123,7 +124,7 @@ class InverterModel(Model[InverterSpec]):
         capacity_kw = np.full(window.count, spec.heat_max_kw)
         for _ in range(2):  # it depends a little on the flow that it needs itself
             capacity_kw = self._capacity_kw(source_c, self._tabled_flow_c(capacity_kw, least_c))
-        top_kw = np.minimum(capacity_kw, self._most_taken_kw())
+        top_kw = np.minimum(capacity_kw, self._taken_kw)
         heat_kw = top_kw[:, None] * self._knots
         flow_c = self._tabled_flow_c(heat_kw, least_c[:, None])
         slopes = convex_slopes(self._knots, self._power_kw(heat_kw, source_c[:, None], flow_c))
@@ -137,7 +138,7 @@ class InverterModel(Model[InverterSpec]):
             "capacity_factor": CAPACITY.factor(self.memory),
             "power_factor": POWER.factor(self.memory),
             "top_kw": top_kw,
-            **{f"slope_{k}": slope / top_kw for k, slope in enumerate(slopes.T)},
+            **{f"slope_{k}": slope for k, slope in enumerate(slopes.T / top_kw)},
         }
         if self._cylinder:
             cylinder = self._cylinder

@@ -19,9 +19,11 @@ def convex_slopes(shares: Array, power_kw: Array) -> Array:
 
     Cycling below the least load leaves a slight dent, which the hull bridges.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        chords = (power_kw[:, None, :] - power_kw[:, :, None]) / (shares - shares[:, None])
+    by_knot = np.ascontiguousarray(power_kw.T)
+    slopes = np.full((len(shares) - 1, len(power_kw)), -np.inf)
     # A segment's slope is the largest, over the knots before it, of the least chord across it.
-    return np.column_stack(
-        [chords[:, : k + 1, k + 1 :].min(axis=2).max(axis=1) for k in range(len(shares) - 1)]
-    )
+    least = np.full_like(slopes, np.inf)
+    for end in range(len(shares) - 1, 0, -1):
+        chords = (by_knot[end] - by_knot[:end]) / (shares[end] - shares[:end, None])
+        slopes[end - 1] = np.minimum(least[:end], chords, out=least[:end]).max(axis=0)
+    return slopes.T
