@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
@@ -10,6 +11,14 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The work could not be finished, though its input looked right."""
+
+
+def check_extra(extra: str, user: str, *modules: str) -> None:
+    """`user` needs these modules, which one of flexloop's extras installs."""
+    if not all(map(find_spec, modules)):
+        raise InputError(
+            f'{user} needs an extra. In the flexloop folder, run: pip install ".[{extra}]"'
+        )
 
 
 def suggest(wrong: str, known: Iterable[str]) -> str:

@@ -17,6 +17,7 @@ from experiments.analyses.flexibility.question import Question
 from experiments.analyses.flexibility.season import DEPTHS
 from experiments.analyses.identify import compute as fits
 from experiments.analyses.identify.building import Known
+from experiments.analyses.identify.log_columns import ROLES
 from experiments.analyses.size.compute import size_designs
 from experiments.closed_loop.simulation import Simulation
 from experiments.controllers.choice import ControllerChoice
@@ -32,7 +33,6 @@ from signals.location import Location
 from signals.settings import Duration
 from signals.time.moments import Moment
 
-ROLES = ("indoor", "heat", "outdoor", "sun", "electricity", "flow", "return", "source", "setpoint")
 METERS = ("heat", "electricity")
 
 
@@ -132,8 +132,6 @@ def fleet(
     scheduler: str | None = None,
 ) -> Outcome:
     """Sum many sites. `draw` gives each key a range, as a tuple, or a list to choose from."""
-    if not 2 <= sites <= fleets.MAX_SITES:
-        raise InputError(f"sites is how many to simulate. Give 2 to {fleets.MAX_SITES:,}.")
     ranges: dict[str, Between | list[Any]] = {}
     for key, values in (draw or {}).items():
         if isinstance(values, tuple) and len(values) == 2 and values[0] < values[1]:

@@ -33,10 +33,6 @@ OutOption = Annotated[
 ControllerOption = Annotated[
     str, typer.Option(metavar="NAME", help="mpc, rule, tuned-rule, oracle or file.py:Class.")
 ]
-ControllersOption = Annotated[
-    str,
-    typer.Option(metavar="A,B,C", help="Any of mpc, rule, tuned-rule, oracle and file.py:Class."),
-]
 PlantOption = Annotated[
     str | None,
     typer.Option(
@@ -56,6 +52,15 @@ SchedulerOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT instead."),
 ]
+
+
+def option(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+def names_in(text: str) -> list[str]:
+    """Of a list with commas between."""
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def load(scenario: str, settings: list[str] | None) -> "Scenario":

@@ -16,6 +16,7 @@ from experiments.cli.common import (
     address_of,
     executing,
     load,
+    names_in,
     naming,
     print_answer,
     print_table,
@@ -50,9 +51,7 @@ def compare(
 
     folder = out or default_folder(f"{loaded.name} compare")
     check_writable(folder)
-    names = (
-        None if controllers is None else [c.strip() for c in controllers.split(",") if c.strip()]
-    )
+    names = None if controllers is None else names_in(controllers)
     address = address_of(plant)
     with naming(scenario):
         benchmark = Benchmark(loaded, names, seeds, address)

@@ -33,9 +33,7 @@ def fleet(
             metavar="FILE", help="A CSV list of keys that go together; a site gets a row."
         ),
     ] = None,
-    sites: Annotated[
-        int, typer.Option(metavar="N", min=2, max=10_000, help="How many to simulate.")
-    ] = 20,
+    sites: Annotated[int, typer.Option(metavar="N", help="How many to simulate.")] = 20,
     controller: ControllerOption = "mpc",
     product: Annotated[
         str | None,

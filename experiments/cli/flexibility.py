@@ -1,6 +1,6 @@
 """`flexloop flexibility`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,7 +13,9 @@ from experiments.cli.common import (
     WorkersOption,
     executing,
     load,
+    names_in,
     naming,
+    option,
     print_answer,
     print_table,
     warn,
@@ -23,35 +25,32 @@ from experiments.storage.folders import check_writable, default_folder
 from signals.errors import InputError
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def flexibility(
     scenario: ScenarioArgument,
     controller: ControllerOption = "mpc",
     depths: Annotated[
-        str | None, _option("SHARES", "The cuts to map, from 0 to 1. Default: 0.25,0.5,0.75,1.")
+        str | None, option("SHARES", "The cuts to map, from 0 to 1. Default: 0.25,0.5,0.75,1.")
     ] = None,
     component: Annotated[
         str | None,
-        _option("NAME", "What the maps' events limit. Default: the programme's, or the import."),
+        option("NAME", "What the maps' events limit. Default: the programme's, or the import."),
     ] = None,
     notice: Annotated[
         str | None,
-        _option("DURATION", "For the maps' events, such as 1h. Default: the programme's, or 24h."),
+        option("DURATION", "For the maps' events, such as 1h. Default: the programme's, or 24h."),
     ] = None,
     maps: Annotated[bool, typer.Option(help="Make the season maps.")] = True,
     at: Annotated[
         str | None,
-        _option("TIME", "The interval's start on the local clock. Default: the busiest event's."),
+        option("TIME", "The interval's start on the local clock. Default: the busiest event's."),
     ] = None,
-    duration: Annotated[str, _option("DURATION", "The interval's length.")] = "1h",
+    duration: Annotated[str, option("DURATION", "The interval's length.")] = "1h",
     order: Annotated[
-        str | None, _option("NAMES", "Components to use up one by one. Default: the cheapest mix.")
+        str | None, option("NAMES", "Components to use up one by one. Default: the cheapest mix.")
     ] = None,
     availability_fees: Annotated[
-        str | None, _option("FEES", "Up to three to draw maps for, in EUR per MW and hour.")
+        str | None,
+        option("FEES", "Up to three to draw maps for, in the scenario's currency per MW and hour."),
     ] = None,
     settings: SetOption = None,
     out: OutOption = None,
@@ -82,7 +81,7 @@ def flexibility(
         notice=parsed("--notice", notice, Duration),
         at=parsed("--at", at, Moment),
         duration=parsed("--duration", duration, Duration),
-        order=[name.strip() for name in order.split(",")] if order else (),
+        order=names_in(order) if order else (),
         availability_fees=_numbers("--availability-fees", availability_fees),
     )
     question.check(loaded, controller)

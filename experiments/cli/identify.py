@@ -1,21 +1,17 @@
 """`flexloop identify`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from experiments.cli.common import OutOption, print_answer, print_table, warn
+from experiments.cli.common import OutOption, option, print_answer, print_table, warn
 from experiments.cli.read import file_source
 from experiments.storage.folders import check_writable, default_folder
 from signals.errors import InputError
 
 if TYPE_CHECKING:
     from signals.location import Location
-
-
-def _text(metavar: str, description: str) -> Any:
-    return typer.Option(metavar=metavar, help=description)
 
 
 def _location(text: str) -> "Location":
@@ -37,55 +33,55 @@ def identify(
     out: OutOption = None,
     method: Annotated[
         str | None,
-        _text(
+        option(
             "NAME", "grey-box, or setback: the default if the heat loss is given but no weather."
         ),
     ] = None,
-    u_tot_w_per_k: Annotated[float | None, _text("NUMBER", "The heat loss, if known.")] = None,
+    u_tot_w_per_k: Annotated[float | None, option("NUMBER", "The heat loss, if known.")] = None,
     internal_gain_kw: Annotated[
-        float | None, _text("NUMBER", "The mean gain from people and appliances, if known.")
+        float | None, option("NUMBER", "The mean gain from people and appliances, if known.")
     ] = None,
     nameplate_kw: Annotated[
-        float | None, _text("NUMBER", "The heat pump's most heat at -7 °C and 35 °C, if known.")
+        float | None, option("NUMBER", "The heat pump's most heat at -7 °C and 35 °C, if known.")
     ] = None,
     location: Annotated[
-        str | None, _text("LAT,LON", "Turn the sun onto each wall, and keep the one that fits.")
+        str | None, option("LAT,LON", "Turn the sun onto each wall, and keep the one that fits.")
     ] = None,
     sun_wall_deg: Annotated[
-        float | None, _text("NUMBER", "The sun was measured on a wall facing so: 180 is south.")
+        float | None, option("NUMBER", "The sun was measured on a wall facing so: 180 is south.")
     ] = None,
-    indoor: Annotated[str | None, _text("COLUMN", "The indoor temperature, or none.")] = None,
-    heat: Annotated[str | None, _text("COLUMN", "The heating power or energy.")] = None,
-    outdoor: Annotated[str | None, _text("COLUMN", "The outdoor temperature, or none.")] = None,
-    sun: Annotated[str | None, _text("COLUMN", "The global irradiance, or none.")] = None,
+    indoor: Annotated[str | None, option("COLUMN", "The indoor temperature, or none.")] = None,
+    heat: Annotated[str | None, option("COLUMN", "The heating power or energy.")] = None,
+    outdoor: Annotated[str | None, option("COLUMN", "The outdoor temperature, or none.")] = None,
+    sun: Annotated[str | None, option("COLUMN", "The global irradiance, or none.")] = None,
     electricity: Annotated[
-        str | None, _text("COLUMN", "The heat pump's electricity, or none.")
+        str | None, option("COLUMN", "The heat pump's electricity, or none.")
     ] = None,
-    flow: Annotated[str | None, _text("COLUMN", "The flow temperature, or none.")] = None,
+    flow: Annotated[str | None, option("COLUMN", "The flow temperature, or none.")] = None,
     back: Annotated[
         str | None,
         typer.Option("--return", metavar="COLUMN", help="The return temperature, or none."),
     ] = None,
-    source: Annotated[str | None, _text("COLUMN", "The source temperature, or none.")] = None,
-    setpoint: Annotated[str | None, _text("COLUMN", "The room's set-point, or none.")] = None,
-    heat_unit: Annotated[str | None, _text("UNIT", "In place of the file's: kW, W, kWh.")] = None,
-    electricity_unit: Annotated[str | None, _text("UNIT", "Likewise.")] = None,
+    source: Annotated[str | None, option("COLUMN", "The source temperature, or none.")] = None,
+    setpoint: Annotated[str | None, option("COLUMN", "The room's set-point, or none.")] = None,
+    heat_unit: Annotated[str | None, option("UNIT", "In place of the file's: kW, W, kWh.")] = None,
+    electricity_unit: Annotated[str | None, option("UNIT", "Likewise.")] = None,
     stamp: Annotated[
-        str | None, _text("start|end", "Which end of the heat's interval a stamp marks.")
+        str | None, option("start|end", "Which end of the heat's interval a stamp marks.")
     ] = None,
     where: Annotated[
-        list[str] | None, _text("COLUMN=VALUE", "Keep only these rows. May be repeated.")
+        list[str] | None, option("COLUMN=VALUE", "Keep only these rows. May be repeated.")
     ] = None,
-    timezone: Annotated[str | None, _text("ZONE", "For stamps with no offset.")] = None,
-    time_column: Annotated[str | None, _text("COLUMN", "The column with the stamps.")] = None,
+    timezone: Annotated[str | None, option("ZONE", "For stamps with no offset.")] = None,
+    time_column: Annotated[str | None, option("COLUMN", "The column with the stamps.")] = None,
     day_first: Annotated[
         bool | None,
         typer.Option("--day-first/--month-first", help="How to read dates such as 01/02/2024."),
     ] = None,
-    decimal: Annotated[str | None, _text("MARK", "The decimal mark: '.' or ','.")] = None,
-    missing: Annotated[float | None, _text("NUMBER", "A number that marks a gap.")] = None,
-    sheet: Annotated[str | None, _text("NAME", "The workbook's sheet.")] = None,
-    encoding: Annotated[str | None, _text("NAME", "The code page, such as cp1250.")] = None,
+    decimal: Annotated[str | None, option("MARK", "The decimal mark: '.' or ','.")] = None,
+    missing: Annotated[float | None, option("NUMBER", "A number that marks a gap.")] = None,
+    sheet: Annotated[str | None, option("NAME", "The workbook's sheet.")] = None,
+    encoding: Annotated[str | None, option("NAME", "The code page, such as cp1250.")] = None,
 ) -> None:
     """Fit a house and its heat pump to a log, or a heat pump to its datasheet, for a scenario."""
     place = None if location is None else _location(location)

@@ -1,6 +1,6 @@
 """`flexloop invest`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,14 +12,12 @@ from experiments.cli.common import (
     SetOption,
     WorkersOption,
     load,
+    names_in,
+    option,
     print_answer,
     print_table,
 )
 from experiments.storage.folders import default_folder
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 def invest(
@@ -32,25 +30,25 @@ def invest(
     ],
     price: Annotated[
         float | None,
-        _option("MONEY", "Its whole price, in the scenario's currency. Default: from [sizing]."),
+        option("MONEY", "Its whole price, in the scenario's currency. Default: from [sizing]."),
     ] = None,
     size: Annotated[
-        float | None, _option("NUMBER", "The component's size, in its own kWh, kW or m³.")
+        float | None, option("NUMBER", "The component's size, in its own kWh, kW or m³.")
     ] = None,
-    years: Annotated[float | None, _option("N", "Its life. Default: [sizing]'s, or 15.")] = None,
+    years: Annotated[float | None, option("N", "Its life. Default: [sizing]'s, or 15.")] = None,
     interest: Annotated[
-        float | None, _option("SHARE", "Above inflation. Default: [sizing]'s, or 0.04.")
+        float | None, option("SHARE", "Above inflation. Default: [sizing]'s, or 0.04.")
     ] = None,
-    upkeep: Annotated[float | None, _option("MONEY", "What it costs to keep each year.")] = None,
+    upkeep: Annotated[float | None, option("MONEY", "What it costs to keep each year.")] = None,
     controller: Annotated[
         str | None,
-        _option("NAME", "What runs the site. Default: mpc, or rule if WHAT has a controller."),
+        option("NAME", "What runs the site. Default: mpc, or rule if WHAT has a controller."),
     ] = None,
     instead: Annotated[
-        list[str] | None, _option("KEY=VALUE", "As --set, but only for the site without it.")
+        list[str] | None, option("KEY=VALUE", "As --set, but only for the site without it.")
     ] = None,
     weeks: Annotated[
-        int | None, _option("N", "Run N weeks spread over the year. Default: the whole year.")
+        int | None, option("N", "Run N weeks spread over the year. Default: the whole year.")
     ] = None,
     settings: SetOption = None,
     out: OutOption = None,
@@ -67,7 +65,7 @@ def invest(
     from experiments.analyses.invest.question import Question
     from experiments.scenarios.files import parse_overrides
 
-    names = [name.strip() for name in what.split(",") if name.strip()]
+    names = names_in(what)
     others = parse_overrides(instead or ())
     question = Question(names, size, price, upkeep, years, interest, controller, others, weeks)
     store = case_store(cache, out, fresh)

@@ -1,6 +1,5 @@
 """The `flexloop` command. Exit status: 0 done, 2 bad input, 1 anything else."""
 
-import io
 import sys
 from typing import Annotated
 
@@ -18,6 +17,7 @@ from experiments.cli.read import read
 from experiments.cli.run import run
 from experiments.cli.serve import serve
 from experiments.cli.size import size
+from experiments.cli.streams import keep_output_from_failing
 from experiments.cli.study import study
 from experiments.cli.sweep import sweep
 from experiments.cli.trial import trial
@@ -56,8 +56,7 @@ def _options(
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal with no ° must not end a finished run
-        sys.stdout.reconfigure(errors="replace")
+    keep_output_from_failing()
     try:
         app()
     except (InputError, RunError) as error:

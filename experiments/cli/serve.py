@@ -3,14 +3,13 @@
 import logging
 import signal
 import threading
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from experiments.cli.common import ScenarioArgument, SetOption, load, naming, warn
-from signals.errors import InputError
+from signals.errors import InputError, check_extra
 
 serve = typer.Typer(
     help="Serve a controller or a plant, over HTTP or MQTT.",
@@ -86,8 +85,7 @@ def mqtt(
     state: StateOption = None,
 ) -> None:
     """Run the controller beside a site that speaks MQTT. At first it only plans and logs."""
-    if not (find_spec("paho") and find_spec("filelock")):
-        raise InputError('MQTT needs paho-mqtt. Install flexloop with "[mqtt]".')
+    check_extra("mqtt", "MQTT", "paho", "filelock")
     loaded = load(scenario, settings)
 
     from experiments.bridges.mqtt import connection
@@ -184,8 +182,7 @@ def _idle_s(text: str) -> float:
 
 
 def _check(host: str, token: str | None) -> None:
-    if not all(map(find_spec, ("fastapi", "filelock", "uvicorn"))):
-        raise InputError('Serving needs FastAPI and Uvicorn. Install flexloop with "[serve]".')
+    check_extra("serve", "Serving", "fastapi", "filelock", "uvicorn")
     from experiments.bridges.hosting import check_access
 
     check_access(host, token)

@@ -13,6 +13,7 @@ from experiments.cli.common import (
     SeedsOption,
     SetOption,
     WorkersOption,
+    names_in,
     print_answer,
     print_table,
 )
@@ -65,9 +66,7 @@ def sweep(
         if isinstance(values, Between):
             raise InputError(f"--vary {key}: a range needs its step. Write LOW..HIGH:STEP.")
         grid[key] = values
-    names = (
-        None if controllers is None else [c.strip() for c in controllers.split(",") if c.strip()]
-    )
+    names = None if controllers is None else names_in(controllers)
     listed, fixed = read_list(cases) if cases else None, parse_overrides(settings or ())
     store = case_store(cache, out, fresh)
     plan = SweepPlan(scenario, fixed, grid, listed, names, seeds, store)

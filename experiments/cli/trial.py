@@ -10,6 +10,7 @@ from experiments.cli.common import (
     ScenarioArgument,
     SetOption,
     load,
+    names_in,
     naming,
     print_answer,
     print_table,
@@ -44,7 +45,7 @@ def trial(
 
     address, folder = Address.of(plant or ""), out or default_folder(f"{loaded.name} trial")
     check_writable(folder)
-    names = [name.strip() for name in controllers.split(",") if name.strip()]
+    names = names_in(controllers)
     steps = compute.trial_steps(loaded, len(names), log_days)
     with naming(scenario), progress_bar(loaded.name, steps) as advance:
         found = compute.trial(loaded, address, names, log_days, advance)

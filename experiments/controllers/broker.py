@@ -4,11 +4,10 @@ import os
 import secrets
 import ssl
 from dataclasses import dataclass
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 from urllib.parse import unquote, urlsplit
 
-from signals.errors import InputError
+from signals.errors import InputError, check_extra
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client
@@ -50,8 +49,7 @@ class Broker:
 
     def client(self) -> "Client":
         """Not yet connected. Its session is clean, so that no old message waits for it."""
-        if not find_spec("paho"):
-            raise InputError('MQTT needs paho-mqtt. Install flexloop with "[mqtt]".')
+        check_extra("mqtt", "MQTT", "paho")
         from paho.mqtt.client import Client
         from paho.mqtt.enums import CallbackAPIVersion
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from experiments.accounts.gap import Gap
 from experiments.runs.result import Result
-from experiments.scenarios.schema import Period
+from experiments.scenarios.timing import Period
 from signals.contracts.tariff import KWH_PER_MWH
 from signals.settings import DAY_S, HOUR_S
 from signals.time.schedule import month_numbers

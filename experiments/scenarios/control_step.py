@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from experiments.scenarios.timing import Period
 from plant.specs.base import Components
 from plant.specs.loads import DemandSpec
 from signals.contracts.events import Limit
@@ -19,18 +20,11 @@ SHORTEST_DEFAULT_S = 15 * MINUTE_S
 SHORTEST_S = 5 * MINUTE_S
 
 
-class _Period(Protocol):
-    @property
-    def start_s(self) -> int: ...
-    @property
-    def end_s(self) -> int: ...
-
-
 class Timed(Protocol):
     """What is needed of a scenario, which itself needs this module for its default."""
 
     @property
-    def period(self) -> _Period: ...
+    def period(self) -> Period: ...
     @property
     def step_s(self) -> int: ...
     @property

@@ -75,9 +75,12 @@ def attempt(function: Callable[[Any], Any], case: Any) -> Any:
         return Failure.of(error)
 
 
-def packed(work: object) -> bytes:
-    """What another process cannot import, such as a lambda or a notebook's class, goes whole."""
-    if hasattr(sys.modules["__main__"], "__file__"):
+def packed(work: object, whole: bool = False) -> bytes:
+    """What another process cannot import, such as a lambda or a notebook's class, goes whole.
+
+    With `whole`, so does a script's own class, for a machine that does not have the script.
+    """
+    if not whole and hasattr(sys.modules["__main__"], "__file__"):
         with suppress(pickle.PicklingError, AttributeError):
             return pickle.dumps(work)
     parcel: bytes = cloudpickle.dumps(work)

@@ -15,7 +15,7 @@ from typing import Any
 
 from experiments.storage.digests import code_version
 from experiments.workers.attempt import SOLVERS, Failure, attempt_packed
-from signals.errors import InputError, RunError
+from signals.errors import InputError, RunError, check_extra
 
 CONNECT_S = 10.0
 NO_WORKERS_S = 60.0
@@ -26,14 +26,6 @@ _ONE_AT_A_TIME = threading.Lock()
 """CasADi's symbols are not safe in threads, of which a Dask worker may have several."""
 _NOISY_LOGS = ("distributed", "distributed.client")
 _SAME = "Install the same on every machine, and restart the cluster."
-
-
-def pack(work: object) -> bytes:
-    """Unlike pickle, it also carries a class that a script or notebook defines."""
-    import cloudpickle
-
-    parcel: bytes = cloudpickle.dumps(work)
-    return parcel
 
 
 def count_workers(address: str) -> int:
@@ -123,12 +115,9 @@ def _software() -> str:
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. In the flexloop folder, run: pip install ".[dask]"'
-        ) from None
+    check_extra("dask", "--scheduler", "distributed")
+    import distributed
+
     if ":" not in address:  # Dask would start a cluster, or guess a port
         raise InputError(f"--scheduler '{address}': write it as tcp://HOST:PORT.")
     # What goes wrong is said once, by us.

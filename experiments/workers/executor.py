@@ -50,9 +50,9 @@ class Executor:
         """Each case's index and outcome, as it finishes. Cases are taken only when needed."""
         finished: Iterator[tuple[int, Outcome | Failure]]
         if self.scheduler:
-            from experiments.workers.cluster import pack, run_on_cluster
+            from experiments.workers.cluster import run_on_cluster
 
-            parcels = enumerate(pack((function, case)) for case in cases)
+            parcels = enumerate(_pack(function, case, whole=True) for case in cases)
             finished = run_on_cluster(parcels, self.scheduler)
         elif self.workers == 1:
             finished = enumerate(attempt(function, case) for case in cases)
@@ -72,9 +72,9 @@ class Executor:
         return outcome
 
 
-def _pack(function: Callable[[Case], Outcome], case: Case) -> bytes:
+def _pack(function: Callable[[Case], Outcome], case: Case, whole: bool = False) -> bytes:
     try:
-        return packed((function, case))
+        return packed((function, case), whole)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
             f"A case cannot go to another process ({error}). Define the controller's class at the "

@@ -1,7 +1,7 @@
 """A building's thermal mass, with its emitters, its windows and any cooling."""
 
 from collections.abc import Iterable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import casadi as ca
 
@@ -14,6 +14,14 @@ from plant.specs.building import SETTLING_H, THERMOSTAT_MARGIN_K, BuildingSpec, 
 from plant.specs.thermal_network import INPUTS
 
 Spec = TypeVar("Spec", bound=ThermalMassSpec)
+
+
+def meter_comfort(building: Component[Any], minute: Minute, room_c: Expr) -> None:
+    min_c, max_c = building.driver("min_c"), building.driver("max_c")
+    building.record("comfort_min_c", min_c, "comfort_min")
+    building.record("comfort_max_c", max_c, "comfort_max")
+    outside_k = ca.fmax(ca.fmax(min_c - room_c, room_c - max_c), 0)
+    minute.meters["site.discomfort_k"] += building.spec.count * outside_k
 
 
 class ThermalMass(Component[Spec]):
@@ -66,13 +74,6 @@ class ThermalMass(Component[Spec]):
 
     def delivered_kw(self, minute: Minute) -> Expr:
         return self.asked_kw * minute.heat.flexible_share
-
-    def meter_comfort(self, minute: Minute, room_c: Expr) -> None:
-        min_c, max_c = self.driver("min_c"), self.driver("max_c")
-        self.record("comfort_min_c", min_c, "comfort_min")
-        self.record("comfort_max_c", max_c, "comfort_max")
-        outside_k = ca.fmax(ca.fmax(min_c - room_c, room_c - max_c), 0)
-        minute.meters["site.discomfort_k"] += self.spec.count * outside_k
 
     def heat_to_reach_kw(self, target: Expr) -> Expr:
         """`target` is a value of the first state."""
@@ -130,7 +131,7 @@ class Building(ThermalMass[BuildingSpec]):
         if self.draw:
             self.record("flow_c", self.draw.flow_c(self.heat_kw), "flow")
         self.record("airing_kw", spec.count * self.airing_kw, "loss", "heat")
-        self.meter_comfort(minute, self.vector[0])
+        meter_comfort(self, minute, self.vector[0])
 
     def inputs(self, heat_kw: Expr) -> Expr:
         outdoor_c, air_kw, mass_kw = (self.driver(name) for name in INPUTS[1:])

@@ -4,7 +4,7 @@ import casadi as ca
 
 from plant.components.arithmetic import clip
 from plant.components.base import Minute
-from plant.components.building import ThermalMass
+from plant.components.building import ThermalMass, meter_comfort
 from plant.specs.base import Expr
 from plant.specs.building_deviation import BuildingDeviationSpec
 from plant.specs.grid import UNLIMITED_KW
@@ -36,7 +36,7 @@ class BuildingDeviation(ThermalMass[BuildingDeviationSpec]):
         room_c = self.driver("reference_c") + self.vector[0]
         self.record("room_c", room_c, "room")
         self.record("shift_kw", self.heat_kw - self.driver("reference_kw"))
-        self.meter_comfort(minute, room_c)
+        meter_comfort(self, minute, room_c)
 
     def inputs(self, heat_kw: Expr) -> Expr:
         return ca.vertcat((heat_kw - self.driver("reference_kw")) / self.spec.count, 0, 0, 0)

@@ -8,6 +8,7 @@ import casadi as ca
 
 from plant.components.arithmetic import MINUTE_H, clip
 from plant.components.base import Component, Minute, Store
+from plant.components.building import meter_comfort
 from plant.components.circuits import Draw
 from plant.interface import Column
 from plant.outside.map import SITE, PlantMap
@@ -167,11 +168,7 @@ class BuildingStandIn(StandIn):
             self.records[self.columns["cooling_kw"]] = served_kw
         self._follow_unread_states()
         super().advance(minute)
-        room_c, min_c, max_c = self.states["room_c"].symbol, *map(self.driver, ("min_c", "max_c"))
-        self.record("comfort_min_c", min_c, "comfort_min")
-        self.record("comfort_max_c", max_c, "comfort_max")
-        outside_k = ca.fmax(ca.fmax(min_c - room_c, room_c - max_c), 0)
-        minute.meters["site.discomfort_k"] += self.spec.count * outside_k
+        meter_comfort(self, minute, self.states["room_c"].symbol)
 
     def _take_heat(self, minute: Minute) -> None:
         """The plant has had its heat already. What our sources do not give now, they owe."""

@@ -14,7 +14,6 @@ from experiments.closed_loop.simulation import Simulation
 from experiments.controllers.choice import BUILT_IN, ControllerChoice, controller_name
 from experiments.controllers.portable import ControllerFile, at_hand
 from experiments.runs.cases import Case
-from experiments.scenarios.files import ScenarioChoice, load_scenario, overridden
 from experiments.scenarios.schema import Scenario
 from experiments.scenarios.sessions import cars
 from experiments.scenarios.world import load_world
@@ -204,13 +203,6 @@ class Batch:
     def _stored(self, index: int, key: str) -> Figures | None:
         store = self._store_of(index)
         return store.read(key) if store else None
-
-
-def variant(scenario: ScenarioChoice, keys: Keys) -> Scenario:
-    """Paths among the keys are relative to the scenario's file, if it is given as one."""
-    if isinstance(scenario, Scenario):
-        return overridden(scenario, keys)
-    return load_scenario(scenario, keys)
 
 
 def mismatch_notes(scenario: Scenario, keys: Sequence[str]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.analyses.batches.batch import Batch, Figures, Job, mismatch_notes, variant
+from experiments.analyses.batches.batch import Batch, Figures, Job, mismatch_notes
 from experiments.analyses.batches.store import Store
 from experiments.analyses.batches.tables import Row, cells
 from experiments.analyses.batches.values import Between, Keys, check_given_once, described, shown
@@ -26,7 +26,7 @@ from experiments.analyses.fleet.page import fleet_report
 from experiments.analyses.fleet.site import FIGURES, HOURLY, run_site
 from experiments.controllers.choice import ControllerChoice, controller_name
 from experiments.controllers.portable import carried
-from experiments.scenarios.files import ScenarioChoice
+from experiments.scenarios.files import ScenarioChoice, load_scenario
 from experiments.scenarios.schema import Scenario
 from experiments.scenarios.sessions import cars
 from experiments.workers.executor import Executor
@@ -62,7 +62,9 @@ class FleetPlan:
     def __init__(
         self, scenario: ScenarioChoice, fixed: Keys, question: Question, store: Store | None
     ) -> None:
-        self._question, self.base = question, variant(scenario, fixed)
+        if not 2 <= question.sites <= MAX_SITES:
+            raise InputError(f"--sites is how many to simulate. Give 2 to {MAX_SITES:,}.")
+        self._question, self.base = question, load_scenario(scenario, fixed)
         base, typed = self.base, [key for own in question.types for key in own]
         self._keys = list(dict.fromkeys([*typed, *question.ranges]))
         check_own(self._keys)
@@ -75,7 +77,7 @@ class FleetPlan:
             keys = drawn(base.seed, number, question.ranges, question.types)
             label = f"Site {number}" + (f" ({described(keys)})" if keys else "")
             try:
-                site = variant(scenario, {**fixed, **keys, **market})
+                site = load_scenario(scenario, {**fixed, **keys, **market})
                 _check_site(site)
             except InputError as error:
                 raise InputError(f"{label}: {error}") from None

@@ -16,7 +16,7 @@ DRAWS = 400
 CONFIDENCE = 0.95
 LARGEST_MULTIPLE = 10
 """The curve ends at this many times the sites that would do if every hour were the mean one."""
-MAX_SITES = 10**7
+LARGEST_FLEET = 10**7
 GROWTH = 1.01
 """Past 100 sites, the curve is worked out in steps of 1 %."""
 WEEKLY_FROM_DAYS = 56
@@ -43,7 +43,7 @@ class Curve:
 
 def fleet_sizes(offered_kw: Array, held_kw: Array, bid_kw: float) -> NDArray[np.int64]:
     """From too few to reach the bid in any hour, to so many that more would gain little."""
-    kw = next((kw for kw in (held_kw, offered_kw) if kw.mean() * MAX_SITES >= bid_kw), None)
+    kw = next((kw for kw in (held_kw, offered_kw) if kw.mean() * LARGEST_FLEET >= bid_kw), None)
     if kw is None:
         return np.array([1, len(held_kw)])
     hourly_kw = kw.mean(axis=0)

@@ -211,9 +211,7 @@ def _interval(found: Flexibility) -> Iterator[Block]:
     if cost_is_clear(curve):
         yield fee_chart(curve, money)
         half = float(f"{fee_range_eur_per_mwh(curve) / 4:.1g}")
-        rate = found.case.scenario.currency.per_eur
-        fees = [fee_eur * rate for fee_eur in found.question.availability_fees]
-        yield offer_chart(curve, fees or (0, half), money)
+        yield offer_chart(curve, found.question.availability_fees or (0, half), money)
     else:
         yield Notice("The cost is within the noise, so fees are not mapped.", "info")
     rows = [

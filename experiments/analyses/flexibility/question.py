@@ -29,7 +29,7 @@ class Question:
     duration: timedelta = timedelta(hours=1)
     order: Sequence[str] = ()
     availability_fees: Sequence[float] = ()
-    """In EUR per MW and hour. Empty for two that suit the costs."""
+    """In the scenario's currency per MW and hour. Empty for two that suit the costs."""
 
     def programme(self, scenario: Scenario) -> Programme:
         """The scenario's first, or else events at high prices."""

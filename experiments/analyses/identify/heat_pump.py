@@ -9,7 +9,7 @@ from experiments.analyses.identify.cop_table import CopTable
 from experiments.analyses.identify.outcome import (
     CopPrediction,
     Identification,
-    sentences,
+    as_sentences,
     summary_head,
 )
 from experiments.analyses.identify.page import identify_report
@@ -25,7 +25,7 @@ _SUPPLY = "# Its flow follows a building's emitters. For other demands, add supp
 
 
 def identify_heat_pump(table: CopTable) -> Identification:
-    pumps, notes = table.pumps, sentences(table.notes)
+    pumps, notes = table.pumps, as_sentences(table.notes)
     fits = [fit_datasheet(points) for points in pumps]
     estimates = [
         fit.estimates | _on_off(points, fit) for points, fit in zip(pumps, fits, strict=True)

@@ -78,5 +78,5 @@ def summary_head(kind: str, file_name: str) -> dict[str, Any]:
     }
 
 
-def sentences(notes: list[str]) -> list[str]:
+def as_sentences(notes: list[str]) -> list[str]:
     return [f"{note[0].upper()}{note[1:].removesuffix('.')}." for note in notes]

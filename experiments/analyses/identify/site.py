@@ -14,7 +14,7 @@ from experiments.analyses.identify.outcome import (
     Identification,
     Prediction,
     RoomPrediction,
-    sentences,
+    as_sentences,
     summary_head,
 )
 from experiments.analyses.identify.page import identify_report
@@ -42,7 +42,7 @@ def identify_site(data: LoggerData, file_name: str, known: Known) -> Identificat
     log = _with_flow(data.log)
     head = summary_head("building" if log.has_room else "heat_pump_log", file_name)
     span = {"columns": data.columns, "step_s": log.step_s, "days": len(log) * log.step_h / 24}
-    found = _Found(head | span, sentences(data.notes))
+    found = _Found(head | span, as_sentences(data.notes))
     rooms, water_kwh = log, 0.0
     if log.el_kw is not None or log.t_flow_c is not None:  # then the meter may be the source's
         rooms, water_kwh = without_hot_water(log, hot_water_rows(log))

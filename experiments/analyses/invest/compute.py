@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from experiments.accounts.gap import Gap
-from experiments.analyses.batches.batch import Batch, Figures, Job, variant
+from experiments.analyses.batches.batch import Batch, Figures, Job
 from experiments.analyses.batches.store import Store
 from experiments.analyses.batches.values import Keys
 from experiments.analyses.invest.finance import Terms
@@ -26,8 +26,9 @@ from experiments.controllers.portable import carried
 from experiments.report.wording import YEAR_DAYS
 from experiments.runs.cases import Case, run_case
 from experiments.runs.saving import BASELINE, by_day, days_of, outlay_by_day_eur
-from experiments.scenarios.files import ScenarioChoice
-from experiments.scenarios.schema import Period, Scenario
+from experiments.scenarios.files import ScenarioChoice, load_scenario
+from experiments.scenarios.schema import Scenario
+from experiments.scenarios.timing import Period
 from experiments.scenarios.world import load_world
 from experiments.workers.executor import Executor
 from plant.specs.battery import BatterySpec
@@ -75,10 +76,10 @@ class InvestPlan:
     def __init__(
         self, scenario: ScenarioChoice, fixed: Keys, question: Question, store: Store | None
     ) -> None:
-        given = variant(scenario, fixed)
+        given = load_scenario(scenario, fixed)
         question.check(given)
         site = question.site_with(given)
-        without = question.site_without(variant(scenario, {**fixed, **question.instead}))
+        without = question.site_without(load_scenario(scenario, {**fixed, **question.instead}))
         self.name, self._question, self._fixed = given.name, question, fixed
         self._terms, self._assumed = question.terms(given, site)
         self._notes: list[str] = []

@@ -8,7 +8,7 @@ import numpy as np
 
 from experiments.report.wording import YEAR_DAYS
 from experiments.runs.saving import days_of
-from experiments.scenarios.schema import Period
+from experiments.scenarios.timing import Period
 from signals.settings import HOUR_S
 from signals.time.schedule import month_numbers
 

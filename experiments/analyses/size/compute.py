@@ -17,7 +17,8 @@ from experiments.closed_loop.simulation import Simulation
 from experiments.runs.cases import Case, run_case
 from experiments.runs.saving import days_of, score_by_day_eur
 from experiments.scenarios.messages import describe
-from experiments.scenarios.schema import Period, Scenario
+from experiments.scenarios.schema import Scenario
+from experiments.scenarios.timing import Period
 from experiments.scenarios.world import load_world
 from experiments.workers.executor import Executor
 from mpc.optimisation.program import SolveError

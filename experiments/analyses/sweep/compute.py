@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.analyses.batches.batch import Batch, Figures, Job, mismatch_notes, variant
+from experiments.analyses.batches.batch import Batch, Figures, Job, mismatch_notes
 from experiments.analyses.batches.store import Store
 from experiments.analyses.batches.tables import Row, cells, is_number
 from experiments.analyses.batches.values import MAX_CASES, Keys, check_given_once, described
@@ -18,7 +18,7 @@ from experiments.analyses.sweep.page import sweep_report
 from experiments.controllers.choice import ControllerChoice, controller_name
 from experiments.controllers.portable import carried
 from experiments.runs.cases import Case, run_case
-from experiments.scenarios.files import ScenarioChoice
+from experiments.scenarios.files import ScenarioChoice, load_scenario
 from experiments.scenarios.schema import Scenario
 from experiments.workers.executor import Executor
 from signals.errors import InputError
@@ -136,9 +136,9 @@ def _native(value: Any) -> Any:
 
 def _seeded(scenario: ScenarioChoice, fixed: Keys, keys: Keys, seeds: int) -> list[Scenario]:
     try:
-        first = variant(scenario, {**fixed, **keys})
+        first = load_scenario(scenario, {**fixed, **keys})
         later = [{**fixed, **keys, "seed": first.seed + n} for n in range(1, seeds)]
-        return [first, *(variant(scenario, own) for own in later)]
+        return [first, *(load_scenario(scenario, own) for own in later)]
     except InputError as error:
         raise InputError(f"With {described(keys)}: {error}" if keys else str(error)) from None
 

@@ -11,6 +11,7 @@ from experiments.closed_loop.simulation import Simulation
 from plant.specs.base import ZERO_C_IN_K, ComponentSpec, Expr
 from plant.specs.building import BuildingSpec
 from plant.specs.device import SG_NORMAL
+from plant.specs.emitters import coldness
 from plant.specs.grid import UNLIMITED_KW
 from plant.specs.heat_pump import HARDEST_LIFT_C, HeatPumpSpec
 from plant.specs.hot_water import TapWaterSpec
@@ -143,8 +144,8 @@ class Points:
         if quantity == "target_c" and isinstance(spec, HeatPumpSpec):
             tank = self._components[spec.charges or ""]
             assert isinstance(tank, TankSpec)
-            coldness = ((15 - columns.get("signals.t_out_c", 0 * columns[BILLED])) / 30).clip(0, 1)
-            return spec.heating_curve(tank).target_c(coldness)
+            outdoor_c = columns.get("signals.t_out_c", 0 * columns[BILLED])
+            return spec.heating_curve(tank).target_c(coldness(outdoor_c))
         if quantity == "target_c" and isinstance(spec, TapWaterSpec):
             return spec.target_c
         if quantity in _USUAL:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from plant.outside.engines.base import Engine, Inputs, Job, Offered, Sample
-from signals.errors import InputError, RunError
+from signals.errors import InputError, RunError, check_extra
 from signals.settings import HOUR_S
 
 WEATHER_RUN = 3
@@ -31,12 +31,9 @@ class EnergyPlus(Engine):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        try:
-            from pyenergyplus.api import EnergyPlusAPI
-        except ImportError:
-            raise InputError(
-                'EnergyPlus needs an extra: pip install "flexloop[energyplus]".'
-            ) from None
+        check_extra("energyplus", "EnergyPlus", "pyenergyplus")
+        from pyenergyplus.api import EnergyPlusAPI
+
         self._zone = _standard_time(job.weather)
         self._api, self._folder = EnergyPlusAPI(), Path(job.folder)
         self._io = self._api.exchange

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from plant.outside.engines.base import Engine, Inputs, Job, Offered, Sample
-from signals.errors import InputError, suggest
+from signals.errors import InputError, check_extra, suggest
 
 _NUMBERS = re.compile(r"Real|Float\d+|U?Int(eger|\d+)|Boolean")
 
@@ -17,10 +17,9 @@ class Fmu(Engine):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        try:
-            import fmpy
-        except ImportError:
-            raise InputError('an FMU needs an extra: pip install "flexloop[fmu]".') from None
+        check_extra("fmu", "an FMU", "fmpy")
+        import fmpy
+
         try:
             self._model = model = fmpy.read_model_description(job.address, validate=False)
             folder = fmpy.extract(job.address, str(Path(job.folder) / "fmu"))

@@ -169,6 +169,16 @@ def test_a_series_from_python_is_saved_so_that_the_run_can_be_repeated(tmp_path)
     assert again.summary["cost_eur"] == first.summary["cost_eur"]
 
 
+def test_results_are_written_though_nobody_reads_the_output(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)  # as `head` does when it has its lines
+    command = [sys.executable, "-m", "flexloop", "run", "battery", "--controller", "rule"]
+    with os.fdopen(writing) as pipe:
+        done = subprocess.run([*command, "--out", tmp_path], stdout=pipe, stderr=pipe)
+    assert done.returncode == 0
+    assert (tmp_path / "report.html").exists()
+
+
 @pytest.mark.parametrize(
     ("arguments", "needed"),
     [

@@ -34,6 +34,8 @@ events = [{ start = 2024-01-08T12:00:00, end = 2024-01-08T13:00:00 }]
 """
 DEAR_EVENING = '--set tariff.periods=[{hours="18:00-24:00",tax_nok_per_mwh=2000}]'
 DEAR_EVENING += " --set components.battery.initial_soc=0.9"
+NOON = "--at 2024-01-08T12:00 --availability-fees 70"
+CAR = '--set components.car={kind="car",power_kw=2,sessions={hours="01:00-07:00",energy_kwh=4}}'
 
 
 @pytest.mark.parametrize(
@@ -43,7 +45,8 @@ DEAR_EVENING += " --set components.battery.initial_soc=0.9"
         ("compare --controllers rule,oracle --workers 1 --set programmes=", r"Bill, NOK.*?24\.00"),
         ("sweep --controllers rule --vary tariff.tax_nok_per_mwh=0,500 --set programmes=", "36.00"),
         ("size --no-closed-loop --workers 1 --set programmes=", "8,760"),
-        (f"flexibility --workers 1 --depths 1 --at 2024-01-08T12:00 {DEAR_EVENING}", "NOK/MWh"),
+        (f"run --controller rule {CAR}", r"while charging, NOK/MWh.*?1,000"),
+        (f"flexibility --workers 1 --depths 1 {NOON} {DEAR_EVENING}", "fee 70 NOK/MW an hour"),
     ],
 )
 def test_a_command_shows_kroner(command, shown, tmp_path):
@@ -57,7 +60,7 @@ def test_a_command_shows_kroner(command, shown, tmp_path):
         assert "NOK" in text
         assert "EUR" not in text
     assert re.search(shown, report, re.S)
-    if name == "run":
+    if command == "run --controller rule":
         summary = json.loads((out / "summary.json").read_text())
         assert summary["costs_eur"]["import"] == pytest.approx(2.4, abs=1e-3)
         assert summary["currency"] == {"code": "NOK", "per_eur": 10}

@@ -52,7 +52,8 @@ def details(result: Result) -> Iterator[Block]:
         for label, key in _ROWS.items()
         if any(f"{name}.{key}" in kwh for name in names)
     ]
-    rows.append(["Mean import price while charging, EUR/MWh", *(_price(result, n) for n in names)])
+    label = f"Mean import price while charging, {result.money}/MWh"
+    rows.append([label, *(_price(result, n) for n in names)])
     yield Heading("Cars")
     yield Table(
         ["Figure", *names],
