@@ -5,10 +5,11 @@ import runpy
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import typer
 
-from experiments import run
+from experiments import load_scenario, run
 from experiments.cli.main import app
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -34,6 +35,22 @@ def test_the_reference_has_keys_whose_names_also_stand_in_headings():
 def test_the_smallest_scenario_runs(tmp_path):
     (tmp_path / "site.toml").write_text(blocks(ROOT / "docs" / "scenarios.md", "toml")[0])
     assert run(tmp_path / "site.toml", "rule").summary["notes"] == []
+
+
+def test_the_worked_example_bills_a_flat_load_as_its_tariff_says(tmp_path):
+    """Monday to Wednesday at 3 kW and 100 EUR/MWh, in the step from 2 to 5 kW."""
+    (tmp_path / "site.toml").write_text(blocks(ROOT / "docs" / "worked-example.md", "toml")[0])
+    for file, column, start, value in (
+        ("prices.csv", "NO1 Price (EUR)", "2024-01-01", 100),
+        ("meter.csv", "load_kw", "2021-01-04", 3),
+    ):
+        times = pd.date_range(start, periods=96, freq="h", tz="Europe/Oslo", name="time")
+        pd.Series(value, times, name=column).to_csv(tmp_path / file)
+    changes = {"period.end": "2024-01-04", "components.battery": None}
+    changes["signals.spot.unit"] = "EUR/MWh"
+    summary = run(load_scenario(tmp_path / "site.toml", changes), "rule").summary
+    energy_nok = 3 * (72 * (1.15 + 0.3) + 48 * 0.05)
+    assert 11.5 * summary["cost_eur"] == pytest.approx(1.25 * (energy_nok + 136))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
