@@ -13,6 +13,7 @@ from experiments.accounts.scoring import score
 from experiments.closed_loop.outside import couple, plant_notes, unread_columns
 from experiments.scenarios.contract_notes import coarse_position_notes
 from experiments.scenarios.heat_notes import heat_notes
+from experiments.scenarios.rating_notes import rating_notes
 from experiments.scenarios.schema import Scenario
 from experiments.scenarios.world import load_world
 from plant.interface import PEAK_METER, Decision, Gate, Observation, Site
@@ -115,7 +116,7 @@ class Simulation:
         period = world.window(world.start_s, scenario.step_s, scenario.steps)
         for spec in scenario.true_components.values():
             spec.drivers(period)  # refuses data that a component cannot take, before any work
-        self._site_notes = heat_notes(scenario.true_components, period)
+        self._site_notes = rating_notes(scenario) + heat_notes(scenario.true_components, period)
         self.value_stores_at(world.end_s)
         self._initial_kwh = self.plant.usable_kwh()
 

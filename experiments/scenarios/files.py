@@ -170,6 +170,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _override(table: dict[str, Any], key: str, value: Any) -> None:
     parts = key.split(".")
     node: Any = table
+    if parts[0] not in Scenario.model_fields and isinstance(table.get("components"), dict):
+        for name in table["components"].keys() & parts[:1]:
+            raise InputError(f"{key}: '{name}' is a component. Write components.{key}.")
     for depth, part in enumerate(parts):
         slot: str | int = part
         where = ".".join(parts[:depth])

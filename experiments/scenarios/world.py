@@ -8,7 +8,6 @@ from experiments.scenarios.meters import split_meters
 from experiments.scenarios.schema import Scenario
 from experiments.scenarios.sessions import cars, load_sessions
 from experiments.scenarios.sources import ConstantSource, SeriesSource
-from plant.specs.pv import PvSpec
 from signals.contracts.markets import grid_signals
 from signals.currency import Currency
 from signals.errors import InputError
@@ -37,7 +36,7 @@ def load_world(scenario: Scenario, forecaster: object = None) -> World:
     period, quantities, span = scenario.period, scenario.quantities(), span_of(scenario)
     horizon_s = seconds(scenario.control.horizon)
     signals: dict[str, Signal] = {}
-    notes = [*mismatches(scenario.signals), *contract_notes(scenario), *_facing_the_pole(scenario)]
+    notes = [*mismatches(scenario.signals), *contract_notes(scenario)]
     for name, quantity in quantities.items():
         try:
             signal, own_notes = _load(name, quantity, span, scenario)
@@ -86,16 +85,6 @@ def load_world(scenario: Scenario, forecaster: object = None) -> World:
         archives=_archives(scenario, quantities),
         forecaster=forecaster,
     )
-
-
-def _facing_the_pole(scenario: Scenario) -> list[str]:
-    place = scenario.location
-    return [
-        f"components.{name} faces the pole, and makes little. To face the equator, set "
-        f"azimuth_deg = {180 * (place.latitude >= 0)}."
-        for name, spec in scenario.true_components.items()
-        if place and isinstance(spec, PvSpec) and spec.faces_the_pole(place.latitude)
-    ]
 
 
 def _load(

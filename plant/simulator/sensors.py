@@ -54,7 +54,8 @@ class Sensors:
             if not own:
                 owners = dict.fromkeys(name.partition(".")[0] for name in columns)
                 raise InputError(
-                    f"sensors.{owner}: there is no such component. {suggest(owner, owners)}"
+                    f"sensors.{owner}: there is no such component. {suggest(owner, owners)} "
+                    "If you removed it, remove this too."
                 )
             for pattern in sorted(table, key=lambda key: key in own):  # a plain name wins
                 matches = [name for name in own if fnmatchcase(name, pattern)]

@@ -92,7 +92,8 @@ def _per_eur(unit: Unit, options: DataOptions, currency: Currency, found: str) -
             "costs in their currency, which is 1 for the euro's."
         )
     raise InputError(
-        f"{found}. Set currency_per_eur to the number of {unit.currency} that one euro costs."
+        f"{found}. Set currency_per_eur to the number of {unit.currency} that one euro costs, "
+        "or give the scenario that [currency]."
     )
 
 

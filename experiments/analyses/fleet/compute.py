@@ -190,6 +190,13 @@ def _terms(base: Scenario, question: Question) -> tuple[ProductName, float]:
     product = next((p for p in PRODUCTS if p == name and p in market.products), None)
     if product is None:
         raise InputError(f"The market has no product '{name}'. {suggest(name, market.products)}")
+    presets = {"frequency": "nordic", product: "se3_2023"}
+    if missing := [name for name in presets if name not in base.signals]:
+        lines = " and ".join(f'{name} = {{ synthetic = "{presets[name]}" }}' for name in missing)
+        raise InputError(
+            f"A fleet sells {product}, which needs the grid's frequency and a price. Under "
+            f"[signals], add your own files, or {lines}."
+        )
     bid_kw = market.min_bid_kw[product] if question.bid_kw is None else question.bid_kw
     if not 0 < bid_kw < np.inf:
         raise InputError("--bid-kw must be above 0. For 0.1 MW, give 100.")

@@ -107,7 +107,8 @@ def limits(fleet: Fleet) -> list[str]:
         blocks = -(-hours // block_hours(hours))
         lines.append(
             f"The {hours:,} hours simulated say nothing of other seasons or prices. Even in like "
-            f"conditions, up to one {unit} in {blocks + 1} is worse than any of them."
+            f"conditions, the chance that a new {unit} is worse than every {unit} simulated is "
+            f"up to 1 in {blocks + 1}."
         )
     return lines
 

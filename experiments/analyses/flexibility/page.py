@@ -11,7 +11,7 @@ from experiments.analyses.flexibility.charts import (
     offer_chart,
     season_chart,
 )
-from experiments.analyses.flexibility.interval import SAME_KWH, ShiftCurve
+from experiments.analyses.flexibility.interval import AGREEMENT, SAME_KWH, ShiftCurve
 from experiments.analyses.flexibility.outcome import Flexibility, totals_by_depth
 from experiments.analyses.flexibility.profit import break_even_eur_per_mwh
 from experiments.analyses.flexibility.season import NOTHING_KWH, Cell
@@ -60,6 +60,19 @@ def flexibility_answer(found: Flexibility) -> Answer:
         text = f"The site can shift nothing on {when}."
         return Answer(text, sentences("Another interval may differ.", _season_text(found)))
     deepest, error = curve.points[-1], cost_error(curve)
+    most = max(curve.points, key=lambda point: point.delivered_kwh)
+    if most.delivered_kwh < (1 - AGREEMENT) * curve.potential_kwh:
+        text = f"The site can shift nothing for sure on {when}."
+        if most.delivered_kwh >= 10 * SAME_KWH:
+            text = (
+                f"The site can shift {number(most.delivered_kwh)} kWh on {when}, at an extra cost "
+                f"of {amount(most.extra_cost_eur, money)}."
+            )
+        doubt = (
+            f"The deepest plan shifts {number(curve.potential_kwh)} kWh, but the plant fell "
+            f"short. The plans and the plant differ on the cost by up to {amount(error, money)}."
+        )
+        return Answer(text, sentences(doubt, _season_text(found)))
     text = f"The site can shift {number(curve.potential_kwh)} kWh on {when}"
     if cost_is_clear(curve):
         text += f", at an extra cost of {amount(deepest.extra_cost_eur, money)}."

@@ -14,6 +14,7 @@ from experiments.scenarios.files import to_toml
 from experiments.scenarios.world import load_world
 from experiments.workers.executor import Executor
 from mpc.controllers.rule import Rule
+from signals.errors import InputError
 from sites import BATTERY, BUILDING, START, load, site
 
 POWER = "components.battery.power_kw"
@@ -187,7 +188,7 @@ def test_the_sure_number_is_enough_for_new_fleets_from_the_true_population():
         (["--draw", "reserves.rules=sweden,finland"], "cannot differ between sites"),
         (["--draw", f"{POWER}=-5..-1"], f"Site 1 ({POWER}=-"),
         (["--product", "fcr"], "Did you mean 'fcr_n'"),
-        (["--product", "fcr_d_up"], "signals.fcr_d_up: missing"),
+        (["--product", "fcr_d_up"], "fcr_d_up = { synthetic"),
         (["--share-of-hours", "95"], "give 0.95"),
         (["--bid-kw", "0"], "above 0"),
         (["--set", "period.start=2024-02-05T00:30"], "whole hours"),
@@ -197,3 +198,8 @@ def test_bad_input_is_refused_before_any_work(tmp_path, capsys, arguments, messa
     assert flexloop("fleet", "house", *arguments, "--out", tmp_path / "out") == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_site_with_no_reserve_is_told_which_signals_to_add():
+    with pytest.raises(InputError, match=r'frequency = { synthetic = "nordic" } and fcr_n = '):
+        FleetPlan("home", {}, Question(2), None)

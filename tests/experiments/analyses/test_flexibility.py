@@ -1,6 +1,7 @@
 import csv
 import json
-from datetime import timedelta
+from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from typer.testing import CliRunner
 from experiments import run
 from experiments.analyses.flexibility.charts import cost_chart
 from experiments.analyses.flexibility.interval import Point, ShiftCurve, shift_curve
-from experiments.analyses.flexibility.page import interval_tiles, season_block
+from experiments.analyses.flexibility.page import flexibility_answer, interval_tiles, season_block
 from experiments.analyses.flexibility.profit import benefit_eur
 from experiments.analyses.flexibility.question import Question
 from experiments.analyses.flexibility.season import Cell, season_maps
@@ -253,3 +254,13 @@ def test_empty_maps_are_explained_and_not_drawn():
     day = START.date()
     said = season_block([Cell(day.isoformat(), 0.5)], day, day, "EUR").text
     assert said == "There are no maps to draw: the site draws nothing during any event."
+
+
+@pytest.mark.parametrize(
+    ("delivered_kwh", "said"), [(3.9, "shift 4.00 kWh"), (3, "shift 3.00 kWh"), (-1, "nothing")]
+)
+def test_the_answer_promises_no_more_than_the_plant_delivered(delivered_kwh, said):
+    points = [Point(0, 0, 0, 0, False, {}), Point(4, 1, delivered_kwh, 1, False, {})]
+    curve = ShiftCurve(0, 1, 4, 4, 4, (), points, (), ())
+    found = SimpleNamespace(curve=curve, cells=(), money="EUR", local=datetime.fromtimestamp)
+    assert said in flexibility_answer(found).text

@@ -2,7 +2,8 @@
 
 import pytest
 
-from experiments import run
+from experiments import load_scenario, run
+from experiments.scenarios.rating_notes import rating_notes
 from signals.errors import InputError
 from sites import BUILDING, HEAT_PUMP, TANK, series, site
 
@@ -33,3 +34,18 @@ def test_measured_pv_of_the_wrong_sign_or_unit_is_refused(noon_kw, words):
 def test_an_inverter_s_standby_and_a_little_over_the_peak_are_clipped():
     frame = run(site(PV, 3, {"sun": series([-0.02, 5.5, 1])}), "rule").timeseries
     assert frame["pv.output_kw"].tolist() == pytest.approx([0, 5, 1])
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"), [("pv.peak_kw", 6), ("battery.capacity_kwh", 10), ("car.power_kw", 7.4)]
+)
+def test_a_rating_in_watts_gets_a_note(key, meant):
+    assert not rating_notes(load_scenario("home", {f"components.{key}": meant}))
+    (note,) = rating_notes(load_scenario("home", {f"components.{key}": 1000 * meant}))
+    assert note.startswith(f"components.{key}")
+    assert note.endswith(f"write {meant}.")
+
+
+def test_a_component_s_key_without_its_section_is_completed():
+    with pytest.raises(InputError, match=r"Write components\.battery\.power_kw"):
+        load_scenario("home", {"battery.power_kw": 3})
