@@ -20,7 +20,6 @@ from experiments import load_scenario, run
 from experiments.bridges.hosting import MAX_CONNECTIONS, Guard, check_access, listen
 from experiments.bridges.service.app import controller_app, refusal
 from experiments.bridges.service.store import Store
-from experiments.cli import serve
 from experiments.cli.main import app
 from experiments.closed_loop.simulation import Simulation
 from experiments.controllers import remote
@@ -316,7 +315,7 @@ def test_another_address_needs_a_token_and_serving_needs_its_extra(command, monk
     assert (type(error), "needs a token" in str(error)) == (InputError, True)
     with pytest.raises(InputError, match="weak"):
         check_access("0.0.0.0", "short")
-    monkeypatch.setattr(serve, "find_spec", lambda _: None)
+    monkeypatch.setitem(sys.modules, "uvicorn", None)
     assert "[serve]" in str(CliRunner().invoke(app, ["serve", *command]).exception)
 
 
