@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from signals.forecast.archive import Archive, Issue
+from signals.forecast.capacity_price import CapacityPrice
 from signals.forecast.choice import WEATHER, choose_methods
 from signals.forecast.learned import Persistence, Profile
 from signals.forecast.noisy import Noisy
@@ -15,7 +16,7 @@ from signals.forecast.settings import ForecastSettings, Method
 from signals.forecast.slots import SLOT_S, Predictor, Slots, step_means
 from signals.forecast.sunshine import Sunshine
 from signals.forecast.weather_effect import Weather, WeatherEffect
-from signals.quantities import IRRADIANCE, POWER, Quantity
+from signals.quantities import CAPACITY_PRICE, IRRADIANCE, POWER, Quantity
 from signals.settings import DAY_S
 from signals.time.series import Array, Signal, Times, grid_s
 
@@ -95,7 +96,11 @@ class Forecaster:
             # The weather knows nothing of daylight saving.
             slots = Slots(signal, "UTC" if kind in WEATHER else timezone, not afterwards)
             effect = WeatherEffect(tuple(weather) if kind == POWER else ())
-            learned = Sunshine(slots) if kind == IRRADIANCE else Profile(slots, kind, effect)
+            learned: Predictor = Profile(slots, kind, effect)
+            if kind == IRRADIANCE:
+                learned = Sunshine(slots)
+            elif kind == CAPACITY_PRICE:
+                learned = CapacityPrice(signal, timezone)
             predictor: Predictor | None = None
             if chosen == "noisy":
                 predictor = Noisy(name, slots, kind, settings, seed, pv_peaks_kw.get(name))
