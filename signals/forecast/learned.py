@@ -13,11 +13,6 @@ from signals.time.series import Array, Times
 _HALF_LIFE_DAYS = 10.0
 
 
-def day_weights(slots: int, half_life_days: float = _HALF_LIFE_DAYS) -> Array:
-    """For a history, oldest first."""
-    return np.asarray(0.5 ** (np.arange(slots)[::-1] / (half_life_days * PER_DAY)))
-
-
 class Persistence:
     """Each time of day repeats its last known value."""
 
@@ -113,7 +108,7 @@ class Profile:
 
 def _learn_week(past: Array, of_week: Times, weekly: bool) -> Array:
     """Start from the mean day; weekends, then single days, differ as far as the data prove it."""
-    weights = day_weights(len(past))
+    weights = 0.5 ** (np.arange(len(past))[::-1] / (_HALF_LIFE_DAYS * PER_DAY))
     day, time = np.divmod(np.arange(PER_WEEK), PER_DAY)
     # The level fills an hour that a clock change skipped. Weather has none, and needs exact zeros.
     week = np.full(PER_WEEK, past.mean() if weekly else 0.0)

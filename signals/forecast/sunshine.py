@@ -2,23 +2,20 @@
 
 import numpy as np
 
-from signals.forecast.learned import Persistence, day_weights
+from signals.forecast.learned import Persistence
 from signals.forecast.slots import HISTORY, PER_DAY, PER_HOUR, SLOT_S, Slots
 from signals.time.series import Array
 
 # Chosen on a year each of PV in California and in Sydney.
-_HALF_LIFE_DAYS = 20.0
-_SKY_SPAN_H = 3.0
-"""The last few hours of daylight tell more of tomorrow than the whole of today does."""
-_SKY_SHARE = 0.6
-_SKY_MEMORY_H = 24.0
+_SKY_SPAN_H = 1.5
+"""The last hours of daylight tell more of tomorrow than the whole of today does."""
+_DULL_SHARE = 0.35
+"""A clear sky tends to last. Of a dull one's lack, only this share does."""
+_SKY_MEMORY_H = 48.0
 _CLOUD_MEMORY_H = 4.0
 _LOW_SUN_SHARE = 0.03
 """Of the highest value. Below it, a reading says little of the sky."""
 _CLEAR_DAYS = 14
-_MEDIAN_SHARE = 0.5
-"""A few dull days pull the mean below most days, and a plan then buys too much on most nights.
-So the forecast fades to a day that lies this far from the mean towards the median."""
 
 
 class Sunshine:
@@ -26,15 +23,13 @@ class Sunshine:
 
     def __init__(self, slots: Slots) -> None:
         self._slots, self._first_day = slots, Persistence(slots, is_sun=True)
-        self._fitted: tuple[int, Array, Array, float] | None = None
+        self._fitted: tuple[int, Array, Array] | None = None
 
     def __call__(self, now_s: int, known_s: int, end: int) -> Array:
         first = known_s // SLOT_S
         if first - self._slots.first < PER_DAY:
             return self._first_day(now_s, known_s, end)
-        day, clear, typical = self._days_before(
-            max(first - first % PER_DAY, self._slots.first + PER_DAY)
-        )
+        day, clear = self._days_before(max(first - first % PER_DAY, self._slots.first + PER_DAY))
         past, past_of_week = self._slots.before(first, PER_DAY)
         past, usual_past = np.maximum(past, 0), day[past_of_week % PER_DAY]
         low = _LOW_SUN_SHARE * max(clear.max(), past.max())
@@ -48,24 +43,24 @@ class Sunshine:
         cloud = (past[-1] + low * sky) / (usual_past[-1] + low)
         lead_h = np.arange(1, end - first + 1) / PER_HOUR
         dark_h = np.argmax(usual_past[::-1] > low) / PER_HOUR
-        kept = _SKY_SHARE * np.exp(-(lead_h + dark_h) / _SKY_MEMORY_H)
-        level = typical + kept * (sky - typical)
+        lasting = (sky - 1) * (1.0 if sky > 1 else _DULL_SHARE)
+        level = 1 + lasting * np.exp(-(lead_h + dark_h) / _SKY_MEMORY_H)
         clearness = level + (cloud - level) * np.exp(-(lead_h + dark_h) / _CLOUD_MEMORY_H)
         ahead = self._slots.of_week(first, end) % PER_DAY
         clear = clear.copy()
         np.maximum.at(clear, past_of_week % PER_DAY, past)
         return np.asarray(np.clip(day[ahead] * clearness, 0, clear[ahead]))
 
-    def _days_before(self, end: int) -> tuple[Array, Array, float]:
-        """The mean day, the best that each time of day lately gave, and a typical clearness."""
+    def _days_before(self, end: int) -> tuple[Array, Array]:
+        """The usual day, and the clear one: the best that each time of day lately gave.
+
+        The usual day has the mean's energy in the clear day's shape, which follows the season.
+        """
         if self._fitted is None or self._fitted[0] != end:
             past, of_week = self._slots.before(end, HISTORY)
             past, time = np.maximum(past, 0), of_week % PER_DAY
-            weights = day_weights(len(past), _HALF_LIFE_DAYS)
-            day = np.bincount(time, weights * past, PER_DAY) / np.bincount(time, weights, PER_DAY)
-            clear, recent = day.copy(), slice(-_CLEAR_DAYS * PER_DAY, None)
+            mean = np.bincount(time, past, PER_DAY) / np.bincount(time, minlength=PER_DAY)
+            clear, recent = mean.copy(), slice(-_CLEAR_DAYS * PER_DAY, None)
             np.maximum.at(clear, time[recent], past[recent])
-            totals = past[len(past) % PER_DAY :].reshape(-1, PER_DAY).sum(axis=1)
-            skew = float(np.median(totals) / totals.mean()) - 1 if totals.any() else 0.0
-            self._fitted = end, day, clear, 1 + _MEDIAN_SHARE * skew
+            self._fitted = end, clear * (mean.sum() / (clear.sum() or 1.0)), clear
         return self._fitted[1:]

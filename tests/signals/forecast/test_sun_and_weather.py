@@ -48,3 +48,13 @@ def test_a_load_that_ignores_the_weather_is_forecast_without_it():
     t_out_c[NOW_H:] = -10
     forecast = issued({"load": load_kw, "t_out": t_out_c}, t_out="perfect")
     assert forecast["load"] == pytest.approx(issued({"load": load_kw})["load"], abs=0.03)
+
+
+def test_a_clear_day_says_more_of_tomorrow_than_a_dull_one():
+    def tomorrow(today):
+        clearness = np.resize([0.2, 1.0], 32)
+        clearness[28:30] = 1.2 - today, today  # the mean stays 0.6
+        return issued({"sun": CLEAR_KW * clearness.repeat(24)})["sun"].sum() / CLEAR_KW[:24].sum()
+
+    assert 0.6 < tomorrow(1.0) < 1
+    assert 0 < 0.6 - tomorrow(0.2) < (tomorrow(1.0) - 0.6) / 2
