@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
-from mpc.models.base import NEGLIGIBLE_KW, TIE_BREAK_EUR_PER_KWH, Model, Step, Values
+from mpc.models.base import NEGLIGIBLE_KW, NO_LIMIT_KW, TIE_BREAK_EUR_PER_KWH, Model, Step, Values
 from mpc.models.estimator import corrected
 from mpc.models.holding import (
     ACTIVATION_LOAD,
@@ -24,6 +24,8 @@ from signals.contracts.markets import PRODUCTS, WAYS
 
 OUT_OF_BAND_EUR_PER_KWH_H = 1.0
 """Well above any price spread, so that it returns to its energy band at once."""
+CLEAR_GAIN_EUR_PER_KWH = 100 * TIE_BREAK_EUR_PER_KWH
+"""More than the prices that only settle ties add up to."""
 SOE_DRIFT_PER_H = 0.01
 """How far the estimate strays in an hour, as a share of the capacity."""
 
@@ -158,6 +160,10 @@ class BatteryModel(Model[BatterySpec], Holder):
                 setpoints["grid_min_kw"] = 0.0
             if covers and not others["charge"]:
                 setpoints["grid_max_kw"] = 0.0
+            if abs(grid_kw) < NEGLIGIBLE_KW < power_kw and self._worth_keeping(step):
+                # It stores what surplus there is, and the grid makes up for a cloud.
+                most_kw = min(self.site.grid.import_limit_kw, NO_LIMIT_KW)
+                setpoints |= {"power_kw": 0.0, "grid_max_kw": most_kw}
         if step["grid.capped"] and "grid_max_kw" not in setpoints:
             setpoints["grid_max_kw"] = grid_kw + max(step["grid.below_cap_kw"], 0.0)
             if grid_kw > step.get("steps.cap_kw", np.inf) - NEGLIGIBLE_KW:
@@ -166,6 +172,14 @@ class BatteryModel(Model[BatterySpec], Holder):
         if step.get(f"limit.{self.name}.active"):
             setpoints.pop("grid_min_kw", None)
         return setpoints
+
+    def _worth_keeping(self, step: Step) -> bool:
+        """Whether the plan has a better use for a stored kWh than to save buying one now."""
+        if step.limited(self.name) or self.site.takes_position:
+            return False  # an import may then cost more than its price
+        spec, worth_eur = self.spec, step.get(self.key("soe_kwh.worth_eur"))
+        cost_eur = worth_eur / spec.discharge_efficiency + spec.wear_eur_per_h(0.0, 1.0)
+        return bool(cost_eur > step["price.import_eur_per_kwh"] + CLEAR_GAIN_EUR_PER_KWH)
 
     def relax(self, problem: Problem) -> bool:
         """It may charge and discharge within one step, as the plant can, and may leak nothing."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import casadi as ca
@@ -28,8 +28,10 @@ RARE_FACTOR, RARE_CHANCE = 3.0, 0.02
 """The same for headroom beyond that, up to so many times the error."""
 LASTING_H = 3.0
 """A store stands in for headroom as far as it could keep that up for so long."""
-OTHER_SKY_CHANCE = 0.2
-"""That the sunshine is off by more than its standard deviation, in one direction."""
+OTHER_WAY_CHANCE = 0.2
+"""That sun and load together are off by more than their standard deviation, in one direction."""
+BUFFER_CHANCE_PER_H = 0.08
+"""That a stored kWh is needed in an hour, up to an hour's worth of that standard deviation."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class Margins:
             self._guards += [_Guard("peak", "electricity")] * site.tariff.charges_per_kw
         self._electric = [model for model, flow in flows.items() if flow.bus == "electricity"]
         self._sunny = [model for model in self._electric if flows[model].sign < 0]
+        self._fixed_loads = [m for m in self._electric if flows[m].sign > 0 and flows[m].fixed]
 
     def build(self, problem: Problem, import_kw: Expr, export_kw: Expr) -> None:
         for guard in self._guards:
@@ -98,6 +101,8 @@ class Margins:
             price_risk(problem, "event", problem.near(over_kw), problem.near(eur_per_kw))
         if self._sunny and problem.stores and problem.calm:
             self._add_doubtful_exchange(problem, import_kw + export_kw)
+            if "electricity" in problem.held_kwh:
+                self._add_buffer(problem)
 
     def values(
         self, observation: Observation, problem: Problem, own: Own, values: Values
@@ -116,9 +121,12 @@ class Margins:
             if (key := model.key("capped_error_kw")) in problem.parameters:
                 capped = sum(values[f"limit.{name}.active"] for name in self._site.limit_targets)
                 found[key] = uncertainty.high_error_kw(model, window) * (capped > 0)
-        if "margin.sun_kw" in problem.parameters:
-            spread_kw = sum(uncertainty.spread_kw(model, window) for model in self._sunny)
-            found["margin.sun_kw"] = np.where(np.arange(window.count) > 0, spread_kw, 0.0)
+        if "margin.spread_kw" in problem.parameters:
+            # All arrays are under one sky, while loads err each on their own.
+            sun_kw = sum(uncertainty.spread_kw(model, window) for model in self._sunny)
+            loads_kw = (uncertainty.spread_kw(model, window) for model in self._fixed_loads)
+            found["margin.spread_kw"] = spread_kw = reduce(np.hypot, loads_kw, np.asarray(sun_kw))
+            spread_kw[0] = 0.0
         return found
 
     def _add_reserve(self, problem: Problem, guard: _Guard) -> None:
@@ -137,16 +145,31 @@ class Margins:
     def _add_doubtful_exchange(self, problem: Problem, exchange_kw: Expr) -> None:
         """A later surplus may fail, and a later purchase may prove needless.
 
-        So within the spread of the sunshine's error, both are priced nearer to each other. The
+        So within the spread of the forecasts' errors, both are priced nearer to each other. The
         plan then stores the sun while it is certain, and leaves room for what may come.
         """
         bought, sold = (
             problem.parameter(f"price.{way}_eur_per_kwh") for way in ("import", "export")
         )
         gap = ca.fmax(bought - ca.fmax(sold, 0) * (self._site.grid.export_limit_kw > 0), 0)
-        doubt_kw = problem.variable("margin.doubt_kw", 0, problem.parameter("margin.sun_kw"))
+        doubt_kw = problem.variable("margin.doubt_kw", 0, problem.parameter("margin.spread_kw"))
         problem.at_most(doubt_kw, exchange_kw + problem.totals["curtailed_kw"])
-        problem.pay(-OTHER_SKY_CHANCE * gap * doubt_kw)
+        problem.pay(-OTHER_WAY_CHANCE * gap * doubt_kw)
+
+    def _add_buffer(self, problem: Problem) -> None:
+        """A battery that enters a dear step empty leaves an error to be bought at that price.
+
+        Only what that costs above the present price counts, so a flat price keeps nothing back.
+        """
+        bought = problem.parameter("price.import_eur_per_kwh")
+        dearer, buffer_kwh = (
+            problem.near(ca.vertcat(column[1:], 0))
+            for column in (ca.fmax(bought - bought[0], 0), problem.parameter("margin.spread_kw"))
+        )
+        lack_kwh = problem.variable("margin.buffer_lack_kwh", 0, ca.inf, problem.near_steps)
+        held_kwh = problem.near(problem.held_kwh["electricity"])
+        problem.at_most(buffer_kwh * (dearer > 0), held_kwh + lack_kwh)
+        problem.pay(BUFFER_CHANCE_PER_H * dearer * lack_kwh)
 
     def _reserve(
         self,

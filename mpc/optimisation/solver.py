@@ -63,7 +63,11 @@ class Solver:
             second = self._second_solver()
             x = self._guarded(lambda: second.solve(p, point.x))
             return Solution(self.program.unpack(x, p))
-        return Solution(self.program.unpack(point.x, p))
+        plan = self.program.unpack(point.x, p)
+        for store in self.program.stores:
+            rows = slice(store.row, store.row + self.program.steps)
+            plan[f"{store.name}.worth_eur"] = -point.row_prices[rows]
+        return Solution(plan)
 
     def forget(self) -> None:
         self._warm = None
