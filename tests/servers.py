@@ -17,8 +17,11 @@ from experiments.bridges.hosting import listen, server_for
 
 # Its input closes when the process that started it ends, however that happens.
 _COMMAND = """
-import os, threading
+import os, sys, threading
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
+if "mqtt" in sys.argv:  # no sensor will speak, so it need not wait long for them
+    import experiments.bridges.mqtt.bridge as bridge
+    bridge.SETTLING_S = 0.5
 from experiments.cli.main import main
 main()
 """

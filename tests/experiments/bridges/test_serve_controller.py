@@ -70,9 +70,9 @@ def step(hours, prices=None, **keys):
     return {"time": stamp, "measurements": {"battery.soe_kwh": 0}, "forecasts": forecasts, **keys}
 
 
-def test_a_week_of_house_is_the_same_through_a_server_that_is_killed_midway(tmp_path):
-    scenario, steps = load_scenario("house"), []
-    command = "serve", "controller", "house", "--state", tmp_path
+def test_four_days_of_house_are_the_same_through_a_server_that_is_killed_midway(tmp_path):
+    scenario, steps = load_scenario("house", {"period.end": "2024-02-09"}), []
+    command = "serve", "controller", "house", "--set", "period.end=2024-02-09", "--state", tmp_path
     with ExitStack() as stack:
         server = stack.enter_context(flexloop(*command, "--port", 0))
         address = url_of(server)

@@ -34,6 +34,7 @@ events = [{ start = 2024-01-08T12:00:00, end = 2024-01-08T13:00:00 }]
 """
 DEAR_EVENING = '--set tariff.periods=[{hours="18:00-24:00",tax_nok_per_mwh=2000}]'
 DEAR_EVENING += " --set components.battery.initial_soc=0.9"
+TAXES = "--vary tariff.tax_nok_per_mwh=0,500"
 NOON = "--at 2024-01-08T12:00 --availability-fees 70"
 CAR = '--set components.car={kind="car",power_kw=2,sessions={hours="01:00-07:00",energy_kwh=4}}'
 
@@ -43,7 +44,7 @@ CAR = '--set components.car={kind="car",power_kw=2,sessions={hours="01:00-07:00"
     [
         ("run --controller rule", r"Electricity bought.*?24\.00"),
         ("compare --controllers rule,oracle --workers 1 --set programmes=", r"Bill, NOK.*?24\.00"),
-        ("sweep --controllers rule --vary tariff.tax_nok_per_mwh=0,500 --set programmes=", "36.00"),
+        (f"sweep --controllers rule --workers 1 {TAXES} --set programmes=", "36.00"),
         ("size --no-closed-loop --workers 1 --set programmes=", "8,760"),
         (f"run --controller rule {CAR}", r"while charging, NOK/MWh.*?1,000"),
         (f"flexibility --workers 1 --depths 1 {NOON} {DEAR_EVENING}", "fee 70 NOK/MW an hour"),
