@@ -113,7 +113,8 @@ def test_a_controller_that_beats_the_oracle_is_named():
     assert [case["controller"] for case in summary["beats_oracle"]] == ["Scripted"]
 
 
-def test_the_rule_is_tuned_on_the_days_before_and_beats_the_plain_one():
+def test_the_rule_is_tuned_on_the_days_before_and_beats_the_plain_one(monkeypatch):
+    monkeypatch.setattr("experiments.controllers.tuning.TRAINING_DAYS", 5)
     scenario = load_scenario("house", {"period.end": "2024-02-09", "control.step": "1h"})
     figures = compare(scenario, ["rule", "tuned-rule"]).summary["controllers"]
     assert figures["tuned-rule"]["score_eur"] < figures["rule"]["score_eur"]

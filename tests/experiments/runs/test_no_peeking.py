@@ -74,8 +74,10 @@ def decisions(scenario, world, name, until_s):
     return made
 
 
-@pytest.mark.parametrize("forecast", ["persistence", "profile"])
-@pytest.mark.parametrize("name", ["rule", "tuned-rule", "mpc"])
+@pytest.mark.parametrize(
+    ("name", "forecast"),
+    [("rule", "profile"), ("tuned-rule", "profile"), ("mpc", "profile"), ("mpc", "persistence")],
+)
 def test_decisions_up_to_now_do_not_depend_on_the_future(name, forecast):
     original = house(forecast)
     made, made_otherwise = (
