@@ -24,7 +24,7 @@ from mpc.optimisation.problem import Problem
 from mpc.optimisation.program import SolveError
 from mpc.optimisation.relaxation import Relaxation
 from mpc.optimisation.solver import COLD, Solver
-from mpc.optimisation.steps import growing_steps
+from mpc.optimisation.steps import growing_steps, whole_steps
 from plant.interface import Bid, Decision, Observation, Site, Status
 from signals.settings import HOUR_S
 from signals.time.schedule import month_numbers
@@ -175,6 +175,7 @@ class Mpc(BuiltIn):
         if trading not in self._compiled:
             near, far = self._steps()
             problem = self._model.build(near, trading, far, margins=True, calm=self.calm)
+            problem.whole_steps = self._whole_steps(problem)
             self._compiled[trading] = problem, self._make_solver(problem)
         self._trading: Trading = trading
         self._problem, self._solver = self._compiled[trading]
@@ -204,6 +205,13 @@ class Mpc(BuiltIn):
 
     def _steps(self) -> tuple[int, list[int]]:
         return growing_steps(self.site.step_s, self.site.horizon_steps, tail_s(self.site))
+
+    def _whole_steps(self, problem: Problem) -> int:
+        """Shares of the time would hide a dear start."""
+        if any(switch.committed for switch in problem.switches):
+            return problem.near_steps
+        runs = (max(switch.min_on_steps, switch.min_off_steps) for switch in problem.switches)
+        return whole_steps(self.site.step_s, problem.near_steps, max(runs, default=0))
 
     def _far_sighted(self, observation: Observation) -> Observation:
         count = self._problem.lengths.span

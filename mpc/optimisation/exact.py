@@ -122,7 +122,7 @@ class ExactSolver:
             switch.start_cost_eur * starts(x[on].round(), was)
             for switch, on, was in zip(self.program.switches, self._on, was_on, strict=True)
         )
-        return Optimum(x, float(self.program.evaluate(x, p)[0][0] + starts_eur))
+        return Optimum(x, self.program.objective(x, p) + starts_eur)
 
     def _with_choices(self, x: Array, low: Array, high: Array) -> tuple[Array, Array]:
         low, high = low.copy(), high.copy()

@@ -25,12 +25,12 @@ class StepProblem:
         """The MPC's own."""
         self.variables = dict(program.variables)
         """Where each lies in `x`."""
-        self.objective_eur = float(program.evaluate(self.solution, self._p)[0][0])
+        self.objective_eur = program.objective(self.solution, self._p)
         """Of that solution. It holds margins and the worth of stores, so it is no bill."""
         self.is_linear = not len(program.nonlinear)
         self.discrete = [False] * program.size
         for switch in program.switches:
-            for index in program.near_indices(switch.name):
+            for index in program.whole_indices(switch.name):
                 self.discrete[index] = True
         nlp = program.nlp
         f, g = ca.substitute([nlp["f"], nlp["g"]], [nlp["p"]], [ca.SX(self._p)])

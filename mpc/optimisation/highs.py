@@ -76,8 +76,9 @@ def pass_linearised(
     high: Array,
     costs: Array | None = None,
     whole: NDArray[np.int32] | None = None,
-) -> Array:
-    """Load the program linearised at `x`, and return the constant part of each row.
+) -> tuple[Array, Array]:
+    """Load the program linearised at `x`. Returns the rows' constants and the matrix's entries,
+    which the next call overwrites.
 
     `costs` replace the objective, and `whole` is 1 for each integer variable.
     """
@@ -103,4 +104,4 @@ def pass_linearised(
     )
     if status == highspy.HighsStatus.kError:
         raise SolveError("HiGHS refused the model")
-    return row_offsets.copy()
+    return row_offsets, jacobian

@@ -20,11 +20,11 @@ class InteriorPoint:
         program = self._program
         low, high, was_on = (values.copy() for values in program.bounds(p))
         for switch in program.switches if start is not None else ():
-            at = program.near_indices(switch.name)
+            at = program.whole_indices(switch.name)
             low[at] = high[at] = np.round(np.asarray(start)[at])
         x = self._solve(np.clip(0.0 if start is None else start, low, high), p, low, high)
         for switch, before in zip(program.switches, was_on, strict=True):
-            at = program.near_indices(switch.name)
+            at = program.whole_indices(switch.name)
             rounded = np.clip((x[at] > 0.25).astype(float), low[at], high[at])
             pattern = repaired(rounded, before, switch, 0.0, low[at], high[at])
             low[at] = high[at] = low[at] if pattern is None else pattern

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import cached_property
 
 import highspy
 import numpy as np
@@ -41,8 +42,12 @@ class Point:
     """The nonlinear objective, with the rows' linearisation errors priced at their multipliers."""
     violations: Array
     """By how much each nonlinear row is broken."""
-    reduced_costs: Array
-    row_prices: Array
+    row_prices: list[float]
+    _solution: highspy.HighsSolution
+
+    @cached_property
+    def reduced_costs(self) -> Array:
+        return _array(self._solution.col_dual)
 
 
 def _array(values: list[float]) -> Array:
@@ -55,10 +60,17 @@ class LinearModel:
         self._cold_methods = (_INTERIOR, _SIMPLEX) if interior_first else (_SIMPLEX, _INTERIOR)
         self._highs = new_highs(_WARM)
         self._basis: highspy.HighsBasis | None = None
+        # Reading a vector out of HiGHS is slow, so the curved rows' values are worked out here.
+        rows, starts = program.curved_rows, program.column_starts
+        self._entries = np.flatnonzero(np.isin(program.row_indices, rows))
+        self._entry_rows = rows.searchsorted(program.row_indices[self._entries])
+        self._entry_columns = starts.searchsorted(self._entries, side="right") - 1
+        self._rows, self._is_equality = rows.tolist(), program.row_low[rows] == 0
 
     def load(self, x: Array, p: Array, low: Array, high: Array) -> None:
         """Linearise at `x`, keeping the last optimal basis as the warm start."""
-        self._row_offsets = pass_linearised(self._highs, self._program, x, p, low, high)
+        offsets, jacobian = pass_linearised(self._highs, self._program, x, p, low, high)
+        self._offsets, self._slopes = offsets[self._program.curved_rows], jacobian[self._entries]
         self._p, self._low, self._high = p, low.copy(), high.copy()
         if self._basis is not None:
             self._highs.setBasis(self._basis)
@@ -85,13 +97,16 @@ class LinearModel:
             raise SolveError(f"HiGHS stopped: {highs.modelStatusToString(status)}")
         basis = highs.getBasis()
         self._basis = basis if basis.valid else None
-        solution = highs.getSolution()
-        x, row_prices = _array(solution.col_value), _array(solution.row_dual)
-        objective, rows = self._program.evaluate(x, self._p)
-        errors = rows - self._row_offsets - _array(solution.row_value)
-        violations = np.maximum(rows, self._program.row_low - rows)
-        cost_eur = objective[0] - row_prices @ errors
-        return Point(x, cost_eur, violations, _array(solution.col_dual), row_prices)
+        return self._point(highs.getSolution())
+
+    def _point(self, solution: highspy.HighsSolution) -> Point:
+        x, row_prices = _array(solution.col_value), solution.row_dual
+        objective, rows = self._program.curved(x, self._p)
+        terms = self._slopes * x[self._entry_columns]
+        errors = rows - self._offsets - np.bincount(self._entry_rows, terms, len(rows))
+        cost_eur = objective[0] - errors @ [row_prices[row] for row in self._rows]
+        violations = np.where(self._is_equality, np.abs(rows), rows)
+        return Point(x, float(cost_eur), violations, row_prices, solution)
 
     def _solve_cold(self) -> highspy.HighsModelStatus:
         for method in self._cold_methods:

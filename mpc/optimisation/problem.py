@@ -58,8 +58,7 @@ def shifted(first: Expr, values: Expr) -> Expr:
 class Problem:
     """Every expression is a column with one entry a step; states are those at the step's end.
 
-    The near steps are control steps. Far steps may follow, which are longer, and in which a switch
-    is the share of the time that its machine runs.
+    The near steps are control steps. Far steps may follow, which are longer.
     """
 
     def __init__(
@@ -73,6 +72,8 @@ class Problem:
         """`far` has the length of each far step, in control steps."""
         lengths = [1] * near_steps + list(far)
         self.near_steps, self.steps, self.lengths = near_steps, len(lengths), Lengths(lengths)
+        self.whole_steps = near_steps
+        """After these, a switch is the share of the time that its machine runs."""
         self.step_h: Expr = ca.DM(lengths) * step_h
         """A column, as the steps differ."""
         self.is_near: Expr = ca.DM([1] * near_steps + [0] * len(far))

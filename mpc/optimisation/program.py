@@ -13,6 +13,8 @@ from plant.specs.base import Expr
 from signals.errors import RunError
 from signals.time.series import Array
 
+_SHARED = {"cse": True}
+
 
 def _slices(symbols: Mapping[str, Expr]) -> dict[str, slice]:
     ends = accumulate(symbol.numel() for symbol in symbols.values())
@@ -34,7 +36,7 @@ class Program:
 
     def __init__(self, problem: Problem) -> None:
         self.steps, self.switches, self.stores = problem.steps, problem.switches, problem.stores
-        self.near_steps = problem.near_steps
+        self.near_steps, self.whole_steps = problem.near_steps, problem.whole_steps
         self.variables = _slices({name: v.symbol for name, v in problem.variables.items()})
         self.parameters = _slices(problem.parameters)
         x = stacked(v.symbol for v in problem.variables.values())
@@ -50,16 +52,20 @@ class Program:
 
         gradient, jacobian = ca.densify(ca.gradient(f, x)), ca.jacobian(g, x)
         linear = [f - ca.dot(gradient, x), gradient, ca.densify(g - jacobian @ x), jacobian]
-        self.linearise = Buffered(ca.Function("linearise", [x, p], linear))
+        self.linearise = Buffered(ca.Function("linearise", [x, p], linear, _SHARED))
         """The objective's offset and gradient, then the rows' offsets and Jacobian."""
         self.column_starts = np.array(jacobian.sparsity().colind(), dtype=np.int32)
         self.row_indices = np.array(jacobian.sparsity().row(), dtype=np.int32)
-        self.evaluate = Buffered(ca.Function("evaluate", [x, p], [f, g]))
         variables = problem.variables.values()
         limits = [stacked(v.low for v in variables), stacked(v.high for v in variables)]
         was_on = stacked(switch.was_on for switch in self.switches)
         self.bounds = Buffered(ca.Function("bounds", [p], [*limits, was_on]))
         self.nonlinear = np.flatnonzero(ca.which_depends(ca.vertcat(f, g), x, 2, False))
+        self.curved_rows = np.flatnonzero(ca.which_depends(g, x, 2, True))
+        self.curved = Buffered(
+            ca.Function("curved", [x, p], [f, stacked([g[self.curved_rows.tolist()]])], _SHARED)
+        )
+        """The objective, and the rows that are not linear."""
 
         outputs = problem.outputs | {f"total.{k}": total for k, total in problem.totals.items()}
         self._output_slices = _slices(outputs)
@@ -84,8 +90,11 @@ class Program:
     def indices(self, name: str) -> NDArray[np.intp]:
         return np.arange(self.variables[name].start, self.variables[name].stop)
 
-    def near_indices(self, name: str) -> NDArray[np.intp]:
-        return self.indices(name)[: self.near_steps]
+    def whole_indices(self, name: str) -> NDArray[np.intp]:
+        return self.indices(name)[: self.whole_steps]
+
+    def objective(self, x: Array, p: Array) -> float:
+        return float(self.curved(x, p)[0][0])
 
     def pack(self, values: Mapping[str, Array | float]) -> Array:
         """The vector `p`. A solver must never see a NaN: some do not return."""

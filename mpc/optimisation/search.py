@@ -60,17 +60,17 @@ class Search:
         exact_steps: int | None = None,
     ) -> None:
         exact_steps = exact_steps or program.steps
-        self._exact_rows = program.row_steps < exact_steps
+        self._exact_rows = program.row_steps[program.curved_rows] < exact_steps
         self._pairs = ExclusivePairs(program, model, exact_steps, patience, deadline_s)
         self._program, self._model, self._p = program, model, p
         self._patience, self._deadline_s = patience, deadline_s
         self._low, self._high, self._was_on = (values.copy() for values in program.bounds(p))
-        shape = (len(program.switches), program.near_steps)
+        shape = (len(program.switches), program.whole_steps)
         self._on, self._loads = (
-            np.array([program.near_indices(name) for name in names], int).reshape(shape)
+            np.array([program.whole_indices(name) for name in names], int).reshape(shape)
             for names in ([s.name for s in program.switches], [s.load for s in program.switches])
         )
-        self._urgency = 1 + 4 * (np.arange(program.near_steps) < NEAR_STEPS)
+        self._urgency = 1 + 4 * (np.arange(program.whole_steps) < NEAR_STEPS)
 
     def run(self, warm: WarmStart | None) -> tuple[Point, WarmStart]:
         self._refusals = np.zeros(self._program.size) if warm is None else warm.refusals.copy()

@@ -14,6 +14,9 @@ GROWTH = 1 / 8
 """A far step's length as a share of the time until it starts."""
 LONGEST_S = 4 * HOUR_S
 """Longer steps would no longer tell day from night."""
+WHOLE_S, WHOLE_STEPS = 3 * HOUR_S, 6
+"""A plan that is made again at every step switches machines on or off for at least this long.
+Later choices would change anyway, and an LP's shares stand for them better than a stale pattern."""
 
 Over = Literal["mean", "min", "max", "last"]
 """How a long step's value follows from those of the control steps in it."""
@@ -27,6 +30,11 @@ def growing_steps(step_s: int, horizon_steps: int, tail_s: int) -> tuple[int, li
         far.append(max(min(round(GROWTH * reached), LONGEST_S // step_s), 1))
         reached += far[-1]
     return near, far
+
+
+def whole_steps(step_s: int, near_steps: int, run_steps: int) -> int:
+    """They hold two of the longest least run or pause, `run_steps`."""
+    return min(near_steps, max(WHOLE_S // step_s, WHOLE_STEPS, 2 * run_steps))
 
 
 class Lengths:
