@@ -211,7 +211,8 @@ class Mpc(BuiltIn):
         if any(switch.committed for switch in problem.switches):
             return problem.near_steps
         runs = (max(switch.min_on_steps, switch.min_off_steps) for switch in problem.switches)
-        return whole_steps(self.site.step_s, problem.near_steps, max(runs, default=0))
+        wanted = whole_steps(self.site.step_s, max(runs, default=0), self._uncertainty.exact)
+        return min(wanted, problem.near_steps)
 
     def _far_sighted(self, observation: Observation) -> Observation:
         count = self._problem.lengths.span

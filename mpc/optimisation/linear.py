@@ -24,7 +24,7 @@ _WARM_AND_COLD = {
     "simplex_iteration_limit": (20_000, highspy.kHighsIInf),
     # Factorising afresh now and then is cheaper than testing whether that is needed.
     "rebuild_refactor_solution_error_tolerance": (0.0, 1e-8),
-    "simplex_update_limit": (50, 5000),
+    "simplex_update_limit": (200, 5000),
 }
 _WARM, _SIMPLEX = ({key: pair[side] for key, pair in _WARM_AND_COLD.items()} for side in (0, 1))
 _INTERIOR = {**_SIMPLEX, **INTERIOR_POINT}

@@ -16,7 +16,7 @@ from mpc.optimisation.program import Program, SolveError
 from mpc.optimisation.warm_start import WarmStart
 from signals.time.series import Array
 
-VIOLATION_TOLERANCE = 1e-3
+VIOLATION_TOLERANCE = 1e-2
 MAX_RELINEARISATIONS = 6
 THOROUGH_PATIENCE = 3
 """With this much patience the pattern is searched at every step, news or none."""
