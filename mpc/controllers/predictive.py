@@ -207,8 +207,8 @@ class Mpc(BuiltIn):
         return growing_steps(self.site.step_s, self.site.horizon_steps, tail_s(self.site))
 
     def _whole_steps(self, problem: Problem) -> int:
-        """Shares of the time would hide a dear start."""
-        if any(switch.committed for switch in problem.switches):
+        """Shares of the time would hide a dear start, and the peak that a least load sets."""
+        if self._model.peak or any(switch.committed for switch in problem.switches):
             return problem.near_steps
         runs = (max(switch.min_on_steps, switch.min_off_steps) for switch in problem.switches)
         wanted = whole_steps(self.site.step_s, max(runs, default=0), self._uncertainty.exact)

@@ -129,8 +129,14 @@ class Model(Generic[Spec]):
         """By bus: the most that it can keep giving, from its own `values`. Stores give none."""
         return {}
 
+    @property
+    def prompt(self) -> bool:
+        """Whether its supply meets a burst as it comes, without first warming a tank."""
+        return not getattr(self.spec, "charges", None)
+
     def local_reserve_kwh(self, window: Window, values: Mapping[str, Any]) -> dict[str, float]:
-        """By bus: what to hold ready for an erratic demand until its errors are known."""
+        """By bus: what its thermostat would hold ready. That is the margin until the errors of an
+        erratic demand are known, and then the most that is kept for a rare day."""
         return {}
 
     def key(self, name: str) -> str:

@@ -10,7 +10,8 @@ import numpy as np
 
 from mpc.models import unaided
 from mpc.models.base import Flow, Model, Step, Values
-from mpc.models.estimator import BuildingFilter, corrected
+from mpc.models.caps import capped_kw
+from mpc.models.estimator import SURPRISE_H, BuildingFilter, corrected
 from mpc.models.learning import HEAT_LOSS
 from mpc.models.margins import HEADROOM_CHANCE
 from mpc.models.water.circuit import most_emitted_kw, need_water
@@ -77,6 +78,10 @@ class ThermalMassModel(Model[Spec]):
         below_k = self.parameter(problem, lowest) - room
         outside_k = problem.penalise_excess(self.key("discomfort_k"), below_k, price)
         above_k = room - self.parameter(problem, highest)
+        if self.spec.carrier == "heat":  # a kW that is lacking cools the air against the mass
+            cold = price / self.spec.count * self.spec.network.ladder[2]
+            before = problem.outputs.get("rooms.cold_eur_per_kwh", 0)
+            problem.outputs["rooms.cold_eur_per_kwh"] = ca.fmax(before, ca.SX(cold))
         if problem.calm:
             # Nobody sits in the cold now for fear of a warm afternoon that may not come.
             lead_h = ca.cumsum(problem.step_h) - problem.step_h
@@ -102,15 +107,13 @@ class ThermalMassModel(Model[Spec]):
         """Under a limit or a peak, the thermostat may add only its share of the spare power."""
         if self.spec.carrier != "electricity" or not step.limited(self.name):
             return {}
-        heat_kw = step[self.key("heat_kw")]
-        own_spare_kw = step.get(f"limit.{self.name}.limit_kw", np.inf) - heat_kw
         all_w_per_k = sum(
             spec.count * spec.u_tot_w_per_k
             for spec in self.site.components.values()
             if isinstance(spec, ThermalMassSpec) and spec.carrier == "electricity"
         )
         share = self.spec.count * self.spec.u_tot_w_per_k / all_w_per_k
-        return {"heat_max_kw": heat_kw + max(min(own_spare_kw, share * step["grid.spare_kw"]), 0)}
+        return {"heat_max_kw": capped_kw(step, self.name, step[self.key("heat_kw")], share)}
 
 
 class BuildingModel(ThermalMassModel[BuildingSpec]):
@@ -148,8 +151,14 @@ class BuildingModel(ThermalMassModel[BuildingSpec]):
                 inputs[2] -= self.reading(removed, observation, expected) / spec.count
             extra_kw = self._extra_loss_kw(inputs[1])
             mean, covariance = self._filter.predicted(
-                self.memory["mean"], self.memory["covariance"], inputs - [0, 0, 0, extra_kw]
+                self.memory["mean"],
+                self.memory["covariance"],
+                inputs - [0, 0, 0, extra_kw],
+                surprise_k := float(self.memory.get("surprise_k", 0.0)),
             )
+            error_k = measured.get(self.key("room_c"), mean[0]) - mean[0]
+            surprise_k += (surprise_k - error_k) * math.expm1(-self.site.step_h / SURPRISE_H)
+            self.memory["surprise_k"] = np.array(surprise_k)
         else:
             assumed_c = spec.min_c if spec.initial_c is None else spec.initial_c
             room_c = self.reading("room_c", observation, {}, assumed_c)

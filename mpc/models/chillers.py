@@ -3,9 +3,9 @@
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
 from mpc.models.base import NEGLIGIBLE_KW, Model, Step, Values, by_step
+from mpc.models.caps import power_cap
 from mpc.models.switching import free_switch
 from mpc.optimisation.problem import Problem
 from plant.interface import Observation
@@ -65,15 +65,6 @@ def cooling_setpoint_kw(model: Model[Any], step: Step) -> float:
     return float(model.spec.cooling_max_kw) if alone else cooling_kw
 
 
-def power_cap(model: Model[Any], step: Step, stand_in: bool) -> dict[str, float]:
-    """Keeps a limit against forecast errors, if a `stand_in` can take what the cap leaves."""
-    if not (step.limited(model.name) and stand_in):
-        return {}
-    power_kw = step[model.key("power_kw")]
-    own_limit_kw = step.get(f"limit.{model.name}.limit_kw", np.inf)
-    return {"power_max_kw": power_kw + max(min(own_limit_kw - power_kw, step["grid.spare_kw"]), 0)}
-
-
 def absorption_has_room(step: Step) -> bool:
     return step.get("total.heat_unused_kw") > NEGLIGIBLE_KW and bool(step.get("total.backup_count"))
 
@@ -94,7 +85,7 @@ class ElectricChillerModel(Model[ElectricChillerSpec]):
         return cop_ranges(self, minutes, step_minutes)
 
     def setpoints(self, step: Step) -> dict[str, float]:
-        cap = power_cap(self, step, absorption_has_room(step))
+        cap = power_cap(self, step, absorption_has_room(step), "cooling")
         return {"cooling_kw": cooling_setpoint_kw(self, step), **cap}
 
 

@@ -43,6 +43,9 @@ class ChpModel(Model[ChpSpec]):
             self._within_loads(problem, output_kw, share)
         heat_kw = self._flows(problem, output_kw, share)
         problem.outputs[self.key("delivering_share")] = share
+        stored = any(isinstance(c, TankSpec) for c in self.site.components.values())
+        if problem.margins and "fixed_heat_kw" in problem.totals and not stored:
+            problem.parameter("margin.heat.exposed")
         if spec.dump_heat:
             return
         self._keep_room(problem, on)
@@ -71,7 +74,13 @@ class ChpModel(Model[ChpSpec]):
         heat_kw = 0.0 if backup_heat_kw(self.site.components) else self.spec.heat_max_kw
         return {"heat": heat_kw, "electricity": self.spec.output_max_kw}
 
+    @property
+    def prompt(self) -> bool:
+        return False
+
     def setpoints(self, step: Step) -> dict[str, float]:
+        if step.get("margin.heat.exposed"):  # only its own control follows the demand
+            return {}
         if step[self.key("on")] < 0.5:
             return {"output_kw": 0.0}
         share = max(step[self.key("delivering_share")], NEGLIGIBLE_KW)

@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.models.base import NEGLIGIBLE_KW, Model, Step, Values, by_step
+from mpc.models.caps import must_serve, power_cap
 from mpc.models.holding import Holder, Potential
 from mpc.models.learning import POWER, power_evidence
 from mpc.models.switching import OnOff
@@ -17,7 +18,6 @@ from plant.specs.backup_heat import backup_heat_kw
 from plant.specs.base import Expr
 from plant.specs.heat_pump import MIN_LIFT_K, HeatPumpSpec
 from plant.specs.tank import TankSpec
-from signals.contracts.events import SITE
 from signals.contracts.markets import WAYS, Way
 from signals.time.series import Array
 
@@ -140,29 +140,9 @@ class HeatPumpModel(Model[HeatPumpSpec], Holder):
         )
         covers = alone and (runs or self._layered or not backed)
         setpoints = {"heat_kw": heat_kw if runs else 0.0, "cover_demand": float(covers)}
-        must_serve = self._must_serve(step)
-        if must_serve and not covers:
+        if must_serve(self, step, "heat") and not covers:
             setpoints["last_resort"] = 1.0
-        if step.limited(self.name) and (backed or not must_serve):
-            own_limit_kw = step.get(f"limit.{self.name}.limit_kw", np.inf)
-            spare_kw = min(own_limit_kw - step[self.key("power_kw")], step["grid.spare_kw"])
-            setpoints["power_max_kw"] = step[self.key("power_kw")] + max(spare_kw, 0.0)
-        return setpoints
-
-    def _must_serve(self, step: Step) -> bool:
-        """Whether fixed demand left unserved would cost more than going over a cap on power."""
-        penalty = sum(
-            step.get(f"limit.{target}.{price}")
-            for target in (self.name, SITE)
-            for price in ("eur_per_kwh", "looser_eur_per_kwh")
-        )
-        # A demand that was not forecast is fixed too, unless a building could be asking for it.
-        fixed_kw = step.get("total.fixed_heat_kw")
-        return (
-            (fixed_kw > NEGLIGIBLE_KW or step.get("total.heat_demand_max_kw") < NEGLIGIBLE_KW)
-            and step.get("unserved.heat_kw") < NEGLIGIBLE_KW
-            and penalty < self.site.scoring.unserved_eur_per_kwh
-        )
+        return setpoints | power_cap(self, step, bool(backed), "heat")
 
     def relax(self, problem: Problem) -> bool:
         """No part-load loss, the step's best source, and the coolest useful sink."""

@@ -15,6 +15,7 @@ from plant.interface import Observation, Site
 from plant.specs.base import Expr
 from signals.contracts.events import SITE
 from signals.time.series import Array
+from signals.time.window import Window
 
 USUAL_QUANTILE, USUAL_CHANCE = 0.8, 0.5
 """The reserve that four days in five stay within, and the chance that a kWh of it is needed."""
@@ -114,6 +115,8 @@ class Margins:
             if guard.bus in problem.held_kwh:
                 near = problem.near_steps
                 found |= self._reserve(guard, observation, near, own, values, outcomes_of)
+        if "margin.heat.exposed" in problem.parameters:
+            found["margin.heat.exposed"] = self._exposed("heat", outcomes_of("heat"), own)
         if "margin.import_kw" in problem.parameters:
             errors_kw = [uncertainty.high_error_kw(model, window) for model in self._electric]
             found["margin.import_kw"] = np.sqrt(sum(kw**2 for kw in errors_kw), dtype=float)
@@ -198,22 +201,21 @@ class Margins:
             )
             eur_per_kwh = float(observation.prices.peak_eur_per_kw[0]) / LASTING_H
             usual_chance = WORST_CHANCE
-        for model in self._models:
-            supply_kw = supply_kw + model.supply_kw(own[model]).get(guard.bus, 0.0)
+        supply_kw, prompt_kw = (supply_kw + kw for kw in self._supply_kw(guard.bus, own))
         usual_kwh = worst_kwh = np.zeros(near)
-        local_kwh = 0.0
-        if self.uncertainty.unknown(guard.bus):
-            held = (model.local_reserve_kwh(window, own[model]) for model in self._models)
-            local_kwh = sum(by_bus.get(guard.bus, 0.0) for by_bus in held)
-        if local_kwh:
-            worst_kwh = np.full(near, local_kwh)
+        local_kwh = cache(lambda: self._local_kwh(guard.bus, window, own))
+        if self.uncertainty.unknown(guard.bus) and local_kwh():
+            usual_kwh = worst_kwh = np.full(near, local_kwh())
         elif eur_per_kwh:
             outcomes = outcomes_of(guard.bus)
             if guard.name == "step":
                 errors_kw = STEP_ERROR_FACTOR * (outcomes.paths_kw - outcomes.forecast_kw)
                 outcomes = replace(outcomes, paths_kw=outcomes.forecast_kw + errors_kw)
-            if (outcomes.paths_kw + outcomes.surge_kw > supply_kw).any():
-                usual_kwh, worst_kwh = self._levels_kwh(guard, outcomes, supply_kw, near)
+            soon_kw = np.where(outcomes.surge_kw > NEGLIGIBLE_KW, prompt_kw, supply_kw)
+            if (outcomes.paths_kw + outcomes.surge_kw > soon_kw).any():
+                usual_kwh, worst_kwh = self._levels_kwh(guard, outcomes, supply_kw, soon_kw, near)
+                if local_kwh():  # its owner has said what is enough for a rare day
+                    worst_kwh = np.minimum(worst_kwh, np.maximum(usual_kwh, local_kwh()))
         # A lack is paid for in every step, but the demand goes unserved only once.
         worst_price, usual_price = (
             (kwh > 0) * (chance * eur_per_kwh / max(np.count_nonzero(kwh) * site.step_h, 1.0))
@@ -227,8 +229,23 @@ class Margins:
             f"{key}.usual_eur_per_kwh_h": np.maximum(usual_price, worst_price),
         }
 
+    def _supply_kw(self, bus: str, own: Own) -> tuple[Array | float, Array | float]:
+        """Of all the sources, and of those that meet a burst as it comes."""
+        given_kw = {model: model.supply_kw(own[model]).get(bus, 0.0) for model in self._models}
+        return sum(given_kw.values()), sum(kw for model, kw in given_kw.items() if model.prompt)
+
+    def _exposed(self, bus: str, outcomes: Outcomes, own: Own) -> Array:
+        """1 in steps in which an unforeseen demand may be too much for the prompt sources."""
+        foreseen_kw = np.maximum(self._supply_kw(bus, own)[1], outcomes.forecast_kw)
+        over = outcomes.paths_kw.max(axis=0) + outcomes.surge_kw > foreseen_kw + NEGLIGIBLE_KW
+        return slipped(1.0 * (over | self.uncertainty.unknown(bus)), SLIP_S // self._site.step_s)
+
+    def _local_kwh(self, bus: str, window: Window, own: Own) -> float:
+        held = (model.local_reserve_kwh(window, own[model]) for model in self._models)
+        return sum(by_bus.get(bus, 0.0) for by_bus in held)
+
     def _levels_kwh(
-        self, guard: _Guard, outcomes: Outcomes, supply_kw: Array | float, near: int
+        self, guard: _Guard, outcomes: Outcomes, supply_kw: Array | float, soon_kw: Array, near: int
     ) -> tuple[Array, Array]:
         """The usual and the worst need at the end of each near step, where the plan misses it."""
         step_h, electric = self._site.step_h, guard.bus == "electricity"
@@ -241,9 +258,9 @@ class Margins:
         demands_kw, surge_kw = demands_kw[:, :reach], outcomes.surge_kw[:reach]
         supply_kw = supply_kw[:reach] if isinstance(supply_kw, np.ndarray) else supply_kw
         # The grid takes up a surprise at once. A generator waits until the store runs low.
-        over_kw = demands_kw + (surge_kw - supply_kw)
         burst_h = outcomes.surge_kwh[:reach] / np.maximum(surge_kw, NEGLIGIBLE_KW)
-        burst_kwh = (over_kw > 0) * (over_kw + (not electric) * supply_kw) * burst_h
+        burst_kw, soon_kw = demands_kw + surge_kw, soon_kw[:reach]
+        burst_kwh = (burst_kw > soon_kw) * (burst_kw - electric * soon_kw) * burst_h
         if not electric:
             surprise_kw = np.minimum(np.maximum(demands_kw - demands_kw[0], 0), supply_kw)
             needs_kwh = needs_kwh + (needs_kwh > 0) * surprise_kw * step_h

@@ -6,12 +6,12 @@ from typing import Any
 import casadi as ca
 
 from mpc.models.base import NEGLIGIBLE_KW, Model, Step, Values
+from mpc.models.caps import power_cap
 from mpc.models.chillers import (
     absorption_has_room,
     compressor_kw,
     cooling_setpoint_kw,
     cop_ranges,
-    power_cap,
     relaxed_compressor,
 )
 from mpc.optimisation.problem import Problem
@@ -52,7 +52,7 @@ class ReversibleHeatPumpModel(Model[ReversibleHeatPumpSpec]):
         heat_kw, has_backup = step[self.key("heat_kw")], bool(step.get("total.backup_count"))
         cooling_kw = cooling_setpoint_kw(self, step)
         if heat_kw < NEGLIGIBLE_KW:
-            cap = power_cap(self, step, absorption_has_room(step))
+            cap = power_cap(self, step, absorption_has_room(step), "cooling")
             if cooling_kw or has_backup:
                 return {"heat_kw": 0.0, "cooling_kw": cooling_kw, **cap}
             return cap  # nothing else would meet a demand that was not forecast
@@ -60,4 +60,4 @@ class ReversibleHeatPumpModel(Model[ReversibleHeatPumpSpec]):
         others_kw = step.get("total.backup_heat_kw") + step["total.compressor_heat_kw"] - heat_kw
         if others_kw < NEGLIGIBLE_KW and "total.spare_heat_kwh" not in step.values:
             heat_kw = self.spec.heat_max_kw
-        return {"heat_kw": heat_kw, "cooling_kw": 0.0, **power_cap(self, step, has_backup)}
+        return {"heat_kw": heat_kw, "cooling_kw": 0.0, **power_cap(self, step, has_backup, "heat")}

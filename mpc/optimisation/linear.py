@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.optimisation.highs import INTERIOR_POINT, new_highs, pass_linearised, run, set_options
+from mpc.optimisation.problem import StoreState
 from mpc.optimisation.program import Program, SolveError
 from signals.time.series import Array
 
@@ -42,8 +43,12 @@ class Point:
     """The nonlinear objective, with the rows' linearisation errors priced at their multipliers."""
     violations: Array
     """By how much each nonlinear row is broken."""
-    row_prices: list[float]
+    _row_prices: list[float]
     _solution: highspy.HighsSolution
+
+    def worth_eur(self, store: StoreState, steps: int) -> Array:
+        """Of a unit more in it, at the end of each of the first steps."""
+        return -_array(self._row_prices[store.row : store.row + steps])
 
     @cached_property
     def reduced_costs(self) -> Array:

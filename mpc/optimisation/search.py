@@ -17,7 +17,10 @@ from mpc.optimisation.warm_start import WarmStart
 from signals.time.series import Array
 
 VIOLATION_TOLERANCE = 1e-2
+"""Mostly in kW, so far below any forecast's error."""
 MAX_RELINEARISATIONS = 6
+ALL_OFF = 2.0
+"""Rounded at this level, every machine stops that may."""
 THOROUGH_PATIENCE = 3
 """With this much patience the pattern is searched at every step, news or none."""
 NEAR_STEPS = 3
@@ -81,7 +84,9 @@ class Search:
         if trial is None:
             around = self.relaxed().x
             self._model.load(around, self._p, self._low, self._high)
-            trials = [self._try_rounded(around[self._on], level) for level in (POSITIVE, 0.5, 2.0)]
+            trials = [
+                self._try_rounded(around[self._on], level) for level in (POSITIVE, 0.5, ALL_OFF)
+            ]
             trial = min((t for t in trials if t), key=lambda t: t.cost_eur, default=None)
             self._patience *= 5
         if trial is None:
@@ -96,10 +101,13 @@ class Search:
             rested_steps = warm.rested_steps
         else:
             trial = self._improve(trial)
-        low, high = self._fixed(trial.patterns)
-        point, narrowed = self._pairs.separate(trial.point, low, high)
-        point, high = self._pairs.swap_sides(point, low, narrowed, high)
-        point = self._converge(point, around, low, high)
+        try:
+            point = self._settled(trial, around)
+        except SolveError:
+            # A machine's least load may have had no outlet but a broken either-or.
+            if (stopped := self._try_rounded(trial.patterns, ALL_OFF)) is None:
+                raise
+            point = self._settled(stopped, around)
         return point, WarmStart(point.x, self._refusals, self._p, rested_steps)
 
     def relaxed(self) -> Point:
@@ -113,6 +121,13 @@ class Search:
             around = point.x
         assert point is not None
         return point
+
+    def _settled(self, trial: _Trial, around: Array) -> Point:
+        """With its either-or conditions and nonlinear rows made to hold."""
+        low, high = self._fixed(trial.patterns)
+        point, narrowed = self._pairs.separate(trial.point, low, high)
+        point, high = self._pairs.swap_sides(point, low, narrowed, high)
+        return self._converge(point, around, low, high)
 
     def _fixed(self, patterns: Array) -> tuple[Array, Array]:
         low, high = self._low.copy(), self._high.copy()

@@ -65,8 +65,7 @@ class Solver:
             return Solution(self.program.unpack(x, p))
         plan = self.program.unpack(point.x, p)
         for store in self.program.stores:
-            rows = slice(store.row, store.row + self.program.steps)
-            plan[f"{store.name}.worth_eur"] = -point.row_prices[rows]
+            plan[f"{store.name}.worth_eur"] = point.worth_eur(store, self.program.steps)
         return Solution(plan)
 
     def forget(self) -> None:

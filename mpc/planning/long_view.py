@@ -120,7 +120,7 @@ class _Planner:
                 point, plan = solve(chosen)
             part = slice(own.start - solved.start, own.stop - solved.start)
             for store in program.stores:
-                prices_eur = -np.array(point.row_prices[store.row : store.row + program.steps - 1])
+                prices_eur = point.worth_eur(store, program.steps - 1)
                 # At its exact worth, a later plan might leave a store too low to keep a cap.
                 prices_eur += bool(chosen) * FULLER * np.abs(prices_eur)
                 worth_eur = np.append(prices_eur, self._end_values_eur[store.name])

@@ -4,7 +4,6 @@ No layer is warmer than the top. So while the mean is above the taps' temperatur
 however the water is layered, and the plan needs no model of the layers.
 """
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.models.base import LEAST_UNSERVED_EUR_PER_KWH, NEGLIGIBLE_KW, Flow, Step, Values
+from mpc.models.caps import capped_kw
 from mpc.models.water.circuit import COIL
 from mpc.models.water.vessel import VesselModel
 from mpc.optimisation.problem import Problem
@@ -102,6 +102,11 @@ class TapWaterModel(VesselModel[TapWaterSpec]):
         sources_kw = sum(pump.least_coil_kw for pump in self._pumps)
         return {self._taps: sources_kw or backup_heat_kw(self.site.components)}
 
+    def local_reserve_kwh(self, window: Window, values: Mapping[str, Any]) -> dict[str, float]:
+        spec = self.spec
+        usual_c = spec.target_c - spec.batch_k / 2
+        return {self._taps: spec.capacity_kwh_per_k * max(usual_c - spec.tap_c + self._sure_k, 0)}
+
     def setpoints(self, step: Step) -> dict[str, float]:
         spec, fill_c = self.spec, self.spec.cold_c
         added_k = step[self.key("added_kw")] * self.site.step_h / spec.capacity_kwh_per_k
@@ -114,10 +119,7 @@ class TapWaterModel(VesselModel[TapWaterSpec]):
             fill_c = min(before_c + max(added_k, batch_k), hottest_c)
         setpoints = {"fill_c": fill_c}
         if spec.element_kw and step.limited(self.name):
-            power_kw = step[self.key("power_kw")]
-            own_limit_kw = step.get(f"limit.{self.name}.limit_kw", math.inf)
-            spare_kw = min(own_limit_kw - power_kw, step["grid.spare_kw"])
-            setpoints["power_max_kw"] = power_kw + max(spare_kw, 0.0)
+            setpoints["power_max_kw"] = capped_kw(step, self.name, step[self.key("power_kw")])
         return setpoints
 
     def _keep_warm(self, problem: Problem, net_kw: Expr) -> None:

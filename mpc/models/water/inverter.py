@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.models.base import NEGLIGIBLE_KW, Model, Step, Values
+from mpc.models.caps import capped_kw, in_event, rooms_first
 from mpc.models.learning import CAPACITY, POWER, power_evidence
 from mpc.models.switching import OnOff
 from mpc.models.tank import charging_bus
@@ -20,7 +21,6 @@ from plant.specs.formulas import maximum, minimum
 from plant.specs.hot_water import CylinderSpec
 from plant.specs.inverter import InverterSpec
 from plant.specs.tank import BufferSpec, TankSpec
-from signals.contracts.events import SITE
 from signals.settings import seconds
 from signals.time.series import Array
 
@@ -167,13 +167,11 @@ class InverterModel(Model[InverterSpec]):
             setpoints["heat_max_kw"] = heat_kw
         if spec.rod_kw and rod_kw < NEGLIGIBLE_KW and step[self.key("available")]:
             setpoints["rod_max_kw"] = 0.0
-        if step.limited(self.name):
-            power_kw = step[self.key("power_kw")]
-            own_limit_kw = step.get(f"limit.{self.name}.limit_kw", np.inf)
-            cap_kw = power_kw + max(min(own_limit_kw - power_kw, step["grid.spare_kw"]), 0.0)
+        backed = bool(step.get("total.backup_count"))
+        if step.limited(self.name) and (backed or not rooms_first(self, step)):
+            cap_kw = capped_kw(step, self.name, step[self.key("power_kw")])
             # A peak is a mean, which it can keep by cycling. An event's limit holds by the minute.
-            event = any(step.get(f"limit.{target}.active") for target in (self.name, SITE))
-            if step[self.key("heat_kw")] > NEGLIGIBLE_KW and not event:
+            if step[self.key("heat_kw")] > NEGLIGIBLE_KW and not in_event(step, self.name):
                 flow_c = spec.flow_max_c if water_share else step[self.key("planned_flow_c")] + 5
                 source_c, compressor = step[self.key("source_c")], self._compressor
                 cap_kw = max(cap_kw, compressor.power_kw(compressor.least_kw, source_c, flow_c))
