@@ -13,7 +13,8 @@ class GentleOracle(Gentle, flexloop.Oracle):
     pass
 
 
-scenario = flexloop.load_scenario("house", {"period.end": "2024-02-06", "control.step": "1h"})
+keys = {"period.end": "2024-02-06", "control.step": "1h", "control.forecast": "perfect"}
+scenario = flexloop.load_scenario("house", keys)
 comparison = flexloop.compare(scenario, ["mpc", Gentle, GentleOracle])
 for name, result in comparison.results.items():
     print(f"{name}: at most {result.timeseries['grid.import_kw'].max():.1f} kW")

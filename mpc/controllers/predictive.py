@@ -208,11 +208,11 @@ class Mpc(BuiltIn):
 
     def _whole_steps(self, problem: Problem) -> int:
         """Shares of the time would hide a dear start, and the peak that a least load sets."""
-        if self._model.peak or any(switch.committed for switch in problem.switches):
+        committed = any(switch.committed for switch in problem.switches)
+        if committed or self._model.peak or self._uncertainty.exact:
             return problem.near_steps
         runs = (max(switch.min_on_steps, switch.min_off_steps) for switch in problem.switches)
-        wanted = whole_steps(self.site.step_s, max(runs, default=0), self._uncertainty.exact)
-        return min(wanted, problem.near_steps)
+        return min(whole_steps(self.site.step_s, max(runs, default=0)), problem.near_steps)
 
     def _far_sighted(self, observation: Observation) -> Observation:
         count = self._problem.lengths.span

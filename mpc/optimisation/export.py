@@ -1,5 +1,6 @@
 """One solve's problem, in the forms that other solvers read."""
 
+import math
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,8 +11,19 @@ import highspy
 import numpy as np
 
 from mpc.optimisation.highs import new_highs, pass_linearised
+from mpc.optimisation.linear import LinearModel
 from mpc.optimisation.program import Program
+from mpc.optimisation.search import Search
+from mpc.optimisation.warm_start import WarmStart
 from signals.time.series import Array
+
+
+def _closed(program: Program, p: Array, plan: Mapping[str, Array]) -> Array:
+    x = np.concatenate([plan[name] for name in program.variables])
+    if not len(program.curved_rows):
+        return x
+    start = WarmStart(x, np.zeros(len(x)), p, np.zeros(1))
+    return Search(program, LinearModel(program), p, 0, math.inf).run(start)[0].x
 
 
 class StepProblem:
@@ -21,8 +33,8 @@ class StepProblem:
         self, program: Program, values: Mapping[str, Array | float], plan: Mapping[str, Array]
     ) -> None:
         self._program, self._p = program, program.pack(values)
-        self.solution = np.concatenate([plan[name] for name in program.variables])
-        """The MPC's own."""
+        self.solution = _closed(program, self._p, plan)
+        """The MPC's own, with the nonlinear rows of its later steps made to hold too."""
         self.variables = dict(program.variables)
         """Where each lies in `x`."""
         self.objective_eur = program.objective(self.solution, self._p)

@@ -13,8 +13,6 @@ from plant.specs.base import Expr
 from signals.errors import RunError
 from signals.time.series import Array
 
-_SHARED = {"cse": True}
-
 
 def _slices(symbols: Mapping[str, Expr]) -> dict[str, slice]:
     ends = accumulate(symbol.numel() for symbol in symbols.values())
@@ -52,7 +50,7 @@ class Program:
 
         gradient, jacobian = ca.densify(ca.gradient(f, x)), ca.jacobian(g, x)
         linear = [f - ca.dot(gradient, x), gradient, ca.densify(g - jacobian @ x), jacobian]
-        self.linearise = Buffered(ca.Function("linearise", [x, p], linear, _SHARED))
+        self.linearise = Buffered(ca.Function("linearise", [x, p], linear))
         """The objective's offset and gradient, then the rows' offsets and Jacobian."""
         self.column_starts = np.array(jacobian.sparsity().colind(), dtype=np.int32)
         self.row_indices = np.array(jacobian.sparsity().row(), dtype=np.int32)
@@ -63,7 +61,7 @@ class Program:
         self.nonlinear = np.flatnonzero(ca.which_depends(ca.vertcat(f, g), x, 2, False))
         self.curved_rows = np.flatnonzero(ca.which_depends(g, x, 2, True))
         self.curved = Buffered(
-            ca.Function("curved", [x, p], [f, stacked([g[self.curved_rows.tolist()]])], _SHARED)
+            ca.Function("curved", [x, p], [f, stacked([g[self.curved_rows.tolist()]])])
         )
         """The objective, and the rows that are not linear."""
 

@@ -15,10 +15,8 @@ GROWTH = 1 / 8
 LONGEST_S = 4 * HOUR_S
 """Longer steps would no longer tell day from night."""
 WHOLE_S, WHOLE_STEPS = 90 * MINUTE_S, 3
-"""A plan that is made again at every step switches machines on or off for at least this long.
+"""Where forecasts err, a plan switches machines on or off for at least this long.
 Later choices would change anyway, and an LP's shares stand for them better than a stale pattern."""
-FIRM_FACTOR = 4
-"""With exact forecasts they do not change, so it pays to settle this many times as many."""
 
 Over = Literal["mean", "min", "max", "last"]
 """How a long step's value follows from those of the control steps in it."""
@@ -34,9 +32,9 @@ def growing_steps(step_s: int, horizon_steps: int, tail_s: int) -> tuple[int, li
     return near, far
 
 
-def whole_steps(step_s: int, run_steps: int, exact: bool) -> int:
+def whole_steps(step_s: int, run_steps: int) -> int:
     """They hold at least two of the longest least run or pause, `run_steps`."""
-    return max(max(WHOLE_S // step_s, WHOLE_STEPS) * (FIRM_FACTOR if exact else 1), 2 * run_steps)
+    return max(WHOLE_S // step_s, WHOLE_STEPS, 2 * run_steps)
 
 
 class Lengths:
