@@ -108,7 +108,8 @@ def test_controllers_see_only_what_the_map_reads_with_or_without_the_plant(cabin
     assert any("No --plant is named" in note for note in notes)
 
 
-def test_the_example_compares_without_the_oracle_and_mpc_saves(cabin_fmu, tmp_path):
+def test_the_example_compares_without_the_oracle_and_mpc_saves(cabin_fmu, tmp_path, monkeypatch):
+    monkeypatch.setattr("experiments.controllers.tuning.TRAINING_DAYS", 2)
     scenario = load_scenario(cabin_fmu.with_name("cabin.toml"), {"period.end": "2023-02-08"})
     with pytest.raises(InputError, match="oracle needs the plant's true equations"):
         compare(scenario, ["rule", "oracle"], plant=cabin_fmu)
