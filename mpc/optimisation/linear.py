@@ -1,6 +1,5 @@
 """The program linearised at a point, and re-solved by HiGHS's warm dual simplex."""
 
-import struct
 import time
 from dataclasses import dataclass
 from functools import cached_property
@@ -57,7 +56,7 @@ class Point:
 
 
 def _array(values: list[float]) -> Array:
-    return np.frombuffer(bytearray(struct.pack(f"{len(values)}d", *values)))  # faster than NumPy
+    return np.fromiter(values, float, len(values))  # twice as fast as np.array
 
 
 class LinearModel:
