@@ -34,8 +34,23 @@ def best_sizes(
     """The optimum, and its cost without fees.
 
     `columns` are the sizes, and `start` a first guess above zero. A size above zero costs its
-    entry in `fees_eur`: each such one is tried without, the dearest first.
+    entry in `fees_eur`: each such one is tried without, the dearest first. `whole` says which
+    method is tried first.
     """
+    try:
+        return _best_sizes(program, p, columns, start, fees_eur, whole)
+    except SolveError:
+        return _best_sizes(program, p, columns, start, fees_eur, not whole)
+
+
+def _best_sizes(
+    program: Program,
+    p: Array,
+    columns: NDArray[np.int32],
+    start: Array,
+    fees_eur: Array,
+    whole: bool,
+) -> tuple[Array, float]:
     low, high, _ = (limit.copy() for limit in program.bounds(p))
     highs = new_highs(INTERIOR_POINT if whole else {"simplex_dual_edge_weight_strategy": 1})
     pass_linearised(highs, program, np.clip(0.0, low, high), p, low, high)
