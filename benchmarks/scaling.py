@@ -28,10 +28,12 @@ def ten_houses() -> dict[str, Any]:
     return TWO_DAYS | removed | {"components": components, "reserves.sold_kw": sold_kw}
 
 
-def measured(controller: str, overrides: dict[str, Any]) -> tuple[float, float, int]:
+def measured(
+    controller: str, overrides: dict[str, Any], name: str = "house"
+) -> tuple[float, float, int]:
     """CPU seconds with set-up but without imports, the process's peak MB, and plant minutes."""
-    run(load_scenario("house", {"period.end": "2024-02-05T01:00"}), controller)
-    scenario = load_scenario("house", overrides)
+    run(load_scenario(name, {"period.end": "2024-02-05T01:00"}), controller)
+    scenario = load_scenario(name, overrides)
     started_s = time.process_time()
     run(scenario, controller)
     cpu_s = time.process_time() - started_s
@@ -45,6 +47,7 @@ def main() -> float:
     cases = {
         "rule, a year": ("rule", {"period.end": "2025-02-04"}),
         "rule, ten years": ("rule", {"period.end": "2034-02-02"}),
+        "rule, ten years of home": ("rule", {"period.end": "2034-02-02"}, "home"),
         "mpc, two days": ("mpc", TWO_DAYS),
         "mpc, 10 × the period": ("mpc", {"period.end": "2024-02-25"}),
         "mpc, 10 × the horizon": ("mpc", TWO_DAYS | {"control.horizon": "240h"}),

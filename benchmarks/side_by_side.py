@@ -8,6 +8,7 @@ from pathlib import Path
 import against_do_mpc
 import cores
 import scaling
+import step_times
 
 
 def main() -> None:
@@ -16,6 +17,8 @@ def main() -> None:
     data = parser.parse_args().data
     print("The Trieste house's heating season, against do-mpc", flush=True)
     do_mpc_step_s = against_do_mpc.main(data)
+    print("\nThe bundled sites at 30-minute steps, with realistic forecasts", flush=True)
+    step_times.main(do_mpc_step_s)
     print("\nThe house, at ten times the size", flush=True)
     year_s = scaling.main()
     print(f"A year under the rule takes as long as {year_s / do_mpc_step_s:.0f} of do-mpc's steps")
