@@ -3,6 +3,7 @@ BIN := .venv/bin
 RUNNABLE := .venv/.runnable
 INSTALLED := .venv/.installed
 LOWEST ?= .venv-lowest
+EMHASS := .venv-emhass
 PYTEST_OPTIONS ?= -n auto --dist worksteal
 
 .PHONY: demo test test-lowest lint docs bench
@@ -27,9 +28,12 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 # With DATA=DIR it uses real prices and weather, as `flexloop study --data` does.
+# EMHASS pins libraries that flexloop uses too, so it is installed apart. If that fails, it is skipped.
 bench: $(RUNNABLE)
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/side_by_side.py $(if $(DATA),--data $(DATA))
+	$(PYTHON) -m venv $(EMHASS) && $(EMHASS)/bin/python -m pip install --quiet emhass==0.18.7 \
+		&& emhass="--emhass $(EMHASS)/bin/python" || emhass=""; \
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/side_by_side.py $$emhass $(if $(DATA),--data $(DATA))
 
 docs: $(RUNNABLE)
 	$(BIN)/python tools/scenario_reference.py

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import against_do_mpc
+import against_emhass
 import cores
 import scaling
 import step_times
@@ -14,9 +15,13 @@ import step_times
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="real data, as for `flexloop study`")
-    data = parser.parse_args().data
+    parser.add_argument("--emhass", type=Path, metavar="PYTHON", help="a Python that has EMHASS")
+    options = parser.parse_args()
+    data = options.data
     print("The Trieste house's heating season, against do-mpc", flush=True)
     do_mpc_step_s = against_do_mpc.main(data)
+    print("\nThe Sydney home under spot prices, against EMHASS", flush=True)
+    against_emhass.main(data, options.emhass)
     print("\nThe bundled sites at 30-minute steps, with realistic forecasts", flush=True)
     step_times.main(do_mpc_step_s)
     print("\nThe house, at ten times the size", flush=True)
