@@ -24,6 +24,7 @@ BATTERY = {
 TANK = {"kind": "tank", "volume_m3": 0.5, "layers": 1, "loss_w_per_k": 1.8}
 HEAT_PUMP = {"kind": "heat_pump", "heat_max_kw": 4, "carnot_share": 0.33, "charges": "tank"}
 BOILER = {"kind": "boiler", "heat_max_kw": 10, "efficiency": 0.96}
+CHP = {"kind": "chp", "output_max_kw": 3, "electric_efficiency": 0.3, "heat_efficiency": 0.6}
 BUILDING = {
     "kind": "building",
     "u_tot_w_per_k": 120,

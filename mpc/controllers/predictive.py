@@ -33,6 +33,7 @@ from signals.time.series import Array
 PATIENCE = 2
 OLD_PLAN_MAX_S = 3 * HOUR_S
 """An older plan has drifted too far from the plant: the rule is safer."""
+WHOLE_TOLERANCE = 1e-3
 UNKNOWN = 100.0
 """In K or kWh: a spread beside which any sensor is exact."""
 
@@ -272,7 +273,13 @@ class Mpc(BuiltIn):
         usable = (
             0 <= index < self._problem.near_steps and time_s - self._planned_s <= OLD_PLAN_MAX_S
         )
-        return Step(self._plan, index) if self._plan and usable else None
+        return Step(self._plan, index) if self._plan and usable and self._is_whole(index) else None
+
+    def _is_whole(self, index: int) -> bool:
+        """Whether the plan's machines are on or off up to that step. A share is no set-point."""
+        later = range(self._problem.whole_steps, index + 1)
+        shares = (Step(self._plan, i).get(s.name) for i in later for s in self._problem.switches)
+        return all(abs(share - round(share)) < WHOLE_TOLERANCE for share in shares)
 
     def _fall_back(self, observation: Observation, reason: str) -> Decision:
         step = self._old_step(observation.time_s)

@@ -15,6 +15,8 @@ from experiments.closed_loop.simulation import Simulation
 from experiments.workers.executor import Executor
 from flexloop import run
 from heated_sites import HOUSE, INVERTER, heated
+from mpc.optimisation.program import SolveError
+from mpc.sizing import optimum
 from mpc.sizing.programme import best_design
 from mpc.sizing.settings import SizeCost
 from signals.errors import InputError
@@ -50,6 +52,20 @@ def test_a_battery_is_bought_up_to_what_the_spread_pays(eur_per_kwh, capacity_kw
     assert design.estimated_eur == pytest.approx(0 if capacity_kwh else 876, abs=1)
     assert design.closed_loop["cost_eur"] * 365 == pytest.approx(design.estimated_eur, abs=1)
     assert ("battery" in design.scenario.components) == bool(capacity_kwh)
+
+
+def test_the_other_method_finds_the_size_where_the_first_fails(monkeypatch):
+    failures = []
+
+    def fail(*_):
+        failures.append(SolveError("made to fail"))
+        raise failures[-1]
+
+    monkeypatch.setattr(optimum._ByCuts, "best_within", fail)
+    components, tariff = {"home": load(1), "battery": BATTERY}, {"export_factor": 0}
+    (design,) = sized(components, {"battery": yearly(30)}, {"spot": DAY}, tariff=tariff)
+    assert failures
+    assert design.design.sizes["battery"] == pytest.approx(12 / 0.8, abs=0.02)
 
 
 @pytest.mark.parametrize(("boiler_fee_eur", "sizes_kw"), [(0, (2, 6)), (900, (8, 0))])

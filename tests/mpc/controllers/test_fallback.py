@@ -1,6 +1,7 @@
 """A failed, slow or stuck solve leads to a fallback, and is counted."""
 
 import json
+import pickle
 import threading
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from mpc.optimisation import solver
 from mpc.optimisation.interior_point import InteriorPoint
 from mpc.optimisation.program import SolveError
 from mpc.optimisation.search import Search
-from sites import BOILER, HEAT_PUMP, TANK, load, series, site
+from sites import BOILER, CHP, HEAT_PUMP, TANK, load, series, site
 
 
 def small_house(hours=8):
@@ -117,3 +118,26 @@ def test_a_controller_restored_without_its_cache_keeps_its_estimates():
     assert restored.decide(simulation.observe()).status == "ok"
     unbroken.decide(simulation.observe())
     assert restored.snapshot()["estimates"] == unbroken.snapshot()["estimates"]
+
+
+def test_an_old_plan_ends_where_it_runs_a_machine_for_a_share_of_the_time(monkeypatch):
+    """The CHP's 2 kW are a third of its most, which rounded would stop it."""
+    components = {"heat": load(2, "heat"), "chp": CHP | {"min_load": 0.1}}
+    control = {"forecast": "realistic", "step": "15min", "horizon": "6h"}
+    first = iter([Search.run])
+    monkeypatch.setattr(Search, "run", lambda *args: next(first, fail)(*args))
+    monkeypatch.setattr(InteriorPoint, "solve", fail)
+    result = run(site(components, 3, control=control, tariff={"gas_eur_per_mwh": 50}))
+    assert (
+        result.timeseries["controller.status"].tolist() == ["ok"] + ["old_plan"] * 5 + ["rule"] * 6
+    )
+    assert result.summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_plan_is_pickled_as_a_dictionary():
+    simulation = Simulation(small_house())
+    decision = Mpc(simulation.site).decide(simulation.observe())
+    plan = pickle.loads(pickle.dumps(decision)).plan
+    assert type(plan) is dict
+    assert len(plan["tank.mean_c"]) == 6
+    np.testing.assert_equal(plan, dict(decision.plan))

@@ -13,7 +13,9 @@ pytestmark = pytest.mark.parametrize(("lag_h", "count"), [(0, 96), (0.5, 96), (0
 
 
 def cold_nights_and_sunny_days(lag_h, count):
-    spec = BuildingSpec(**BUILDING | {"heat_max_kw": 2, "emitter_lag_h": lag_h, "airing_w_per_k": 300})
+    spec = BuildingSpec(
+        **BUILDING | {"heat_max_kw": 2, "emitter_lag_h": lag_h, "airing_w_per_k": 300}
+    )
     wave = np.cos(np.arange(count) * 2 * np.pi / 48)
     values = {
         "initial": np.array([24.0, 22.0, 0.1][: len(spec.network.states)]),

@@ -22,7 +22,9 @@ def test_windows_agree_with_pvlib_wherever_they_start(
     middles = times + pd.Timedelta(seconds=step_s / 2)
     day = middles.day_of_year.to_numpy()
     minutes = solarposition.equation_of_time_spencer71(day)
-    hour_angle = np.radians((solarposition.hour_angle(middles, longitude, minutes) + 180) % 360 - 180)
+    hour_angle = np.radians(
+        (solarposition.hour_angle(middles, longitude, minutes) + 180) % 360 - 180
+    )
     angles = np.radians(latitude), hour_angle, solarposition.declination_spencer71(day)
     zenith = solarposition.solar_zenith_analytical(*angles)
     sun_deg = np.degrees([zenith, solarposition.solar_azimuth_analytical(*angles, zenith)])
