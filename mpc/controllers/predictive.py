@@ -26,6 +26,7 @@ from mpc.optimisation.relaxation import Relaxation
 from mpc.optimisation.solver import COLD, Solver
 from mpc.optimisation.steps import growing_steps, whole_steps
 from plant.interface import Bid, Decision, Observation, Site, Status
+from plant.specs.backup_heat import backup_heat_kw
 from signals.settings import HOUR_S
 from signals.time.schedule import month_numbers
 from signals.time.series import Array
@@ -208,9 +209,13 @@ class Mpc(BuiltIn):
         return growing_steps(self.site.step_s, self.site.horizon_steps, tail_s(self.site))
 
     def _whole_steps(self, problem: Problem) -> int:
-        """Shares of the time would hide a dear start, and the peak that a least load sets."""
+        """Shares of the time would hide a dear start, and the peak that a least load sets.
+
+        They also make a start look cheaper later than now. Only a backup bounds that mistake.
+        """
         committed = any(switch.committed for switch in problem.switches)
-        if committed or self._model.peak or self._uncertainty.exact:
+        backed = backup_heat_kw(self.site.components)
+        if committed or self._model.peak or self._uncertainty.exact or not backed:
             return problem.near_steps
         runs = (max(switch.min_on_steps, switch.min_off_steps) for switch in problem.switches)
         return min(whole_steps(self.site.step_s, max(runs, default=0)), problem.near_steps)

@@ -55,7 +55,8 @@ class ReversibleHeatPumpModel(Model[ReversibleHeatPumpSpec]):
             cap = power_cap(self, step, absorption_has_room(step), "cooling")
             if cooling_kw or has_backup:
                 return {"heat_kw": 0.0, "cooling_kw": cooling_kw, **cap}
-            return cap  # nothing else would meet a demand that was not forecast
+            # Nothing else would meet a demand that was not forecast.
+            return cap and power_cap(self, step, False, "heat")
         # It comes before tanks and boilers, so it takes the forecast's error only if they idle.
         others_kw = step.get("total.backup_heat_kw") + step["total.compressor_heat_kw"] - heat_kw
         if others_kw < NEGLIGIBLE_KW and "total.spare_heat_kwh" not in step.values:
