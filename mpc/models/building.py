@@ -11,7 +11,7 @@ import numpy as np
 from mpc.models import unaided
 from mpc.models.base import Flow, Model, Step, Values
 from mpc.models.caps import capped_kw
-from mpc.models.estimator import SURPRISE_H, BuildingFilter, corrected
+from mpc.models.estimator import BuildingFilter, corrected
 from mpc.models.learning import HEAT_LOSS
 from mpc.models.margins import HEADROOM_CHANCE
 from mpc.models.water.circuit import most_emitted_kw, need_water
@@ -151,14 +151,8 @@ class BuildingModel(ThermalMassModel[BuildingSpec]):
                 inputs[2] -= self.reading(removed, observation, expected) / spec.count
             extra_kw = self._extra_loss_kw(inputs[1])
             mean, covariance = self._filter.predicted(
-                self.memory["mean"],
-                self.memory["covariance"],
-                inputs - [0, 0, 0, extra_kw],
-                surprise_k := float(self.memory.get("surprise_k", 0.0)),
+                self.memory["mean"], self.memory["covariance"], inputs - [0, 0, 0, extra_kw]
             )
-            error_k = measured.get(self.key("room_c"), mean[0]) - mean[0]
-            surprise_k += (surprise_k - error_k) * math.expm1(-self.site.step_h / SURPRISE_H)
-            self.memory["surprise_k"] = np.array(surprise_k)
         else:
             assumed_c = spec.min_c if spec.initial_c is None else spec.initial_c
             room_c = self.reading("room_c", observation, {}, assumed_c)

@@ -18,8 +18,6 @@ MASS_DRIFT_K = 0.05
 OFFSET_DRIFT_K = 0.15
 """In kelvin of outdoor temperature: the unexplained heat flow divided by the heat loss."""
 TANK_DRIFT_K = 0.2
-SURPRISE_H, USUAL_SURPRISE_K = 3.0, 0.2
-"""Over this time the errors in predicting the room cancel to about this, if the model is right."""
 
 
 def corrected(
@@ -53,7 +51,6 @@ class BuildingFilter:
         emitter = [0.05 * spec.heat_max_kw * spec.emitter_lag_h] * (size - 2)
         drifts = [ROOM_DRIFT_K, MASS_DRIFT_K, *emitter, OFFSET_DRIFT_K * self._loss_kw_per_k]
         self._drift = np.diag(np.square(drifts)) * step_h
-        self._hidden_drift = self._drift * np.isin(np.arange(size + 1), (1, size))
 
     def initial(self, room_c: float, t_out_c: float) -> tuple[Array, Array]:
         """The steady state at the room's temperature."""
@@ -64,13 +61,7 @@ class BuildingFilter:
         spreads = [2.0, 1.0, *(0.5 * e + 0.01 for e in emitter), 2.0 * self._loss_kw_per_k]
         return mean, np.diag(np.square(spreads))
 
-    def predicted(
-        self, mean: Array, covariance: Array, inputs: Array, surprise_k: float = 0.0
-    ) -> tuple[Array, Array]:
-        """`surprise_k` is the recent mean error of the room. If that lasts, what lies behind the
-        room is wrong, and must be free to move."""
-        if (lasting_k := abs(surprise_k) - USUAL_SURPRISE_K) > 0:
-            covariance = covariance + self._hidden_drift * (lasting_k / MASS_DRIFT_K) ** 2
+    def predicted(self, mean: Array, covariance: Array, inputs: Array) -> tuple[Array, Array]:
         return self._a @ mean + self._b @ inputs, self._a @ covariance @ self._a.T + self._drift
 
 

@@ -6,7 +6,6 @@ import pytest
 from experiments import load_scenario
 from experiments.closed_loop.simulation import Simulation
 from mpc.controllers.rule import Rule
-from mpc.models.estimator import BuildingFilter
 from mpc.models.site import SiteModel
 from sites import BUILDING, site
 
@@ -67,28 +66,3 @@ def test_a_wrong_heat_loss_leaves_no_steady_offset():
     assert offset_kw == pytest.approx(
         -0.6 / 0.83, rel=0.05
     )  # the mass is behind the air's resistance
-
-
-def test_the_filter_lets_go_of_a_lasting_error_sooner_than_a_plain_one(monkeypatch):
-    """The plant loses three times the heat that is believed."""
-    scenario = site(
-        {"house": BUILDING | {"carrier": "electricity", "u_tot_w_per_k": 50}},
-        signals={"t_out": 0},
-        mismatch={"house": {"u_tot_w_per_k": 150}},
-        sensors={"house": {"mass_c": {"missing": True}}},
-    )
-    predicted = BuildingFilter.predicted
-
-    def error_k(heeds_surprise):
-        predicted_c = []
-
-        def noted(self, mean, covariance, inputs, surprise_k):
-            found = predicted(self, mean, covariance, inputs, surprise_k * heeds_surprise)
-            predicted_c.append(found[0][0])
-            return found
-
-        monkeypatch.setattr(BuildingFilter, "predicted", noted)
-        rooms_c = [truth["house.room_c"] for _, truth, _ in watch(scenario)]
-        return np.abs(np.subtract(predicted_c, rooms_c[1:]))[6:].mean()
-
-    assert error_k(True) < 0.5 * error_k(False)
