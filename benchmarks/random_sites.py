@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from experiments import run
-from experiments.scenarios.files import scenario_from_table, to_toml
+from experiments.scenarios.files import overridden, scenario_from_table, to_toml
 from experiments.scenarios.schema import Scenario
 
 Table = dict[str, Any]
@@ -194,7 +194,11 @@ def main() -> None:
     parser.add_argument("--show", action="store_true", help="print the first site's scenario")
     options = parser.parse_args()
     if options.show:
-        print(to_toml(random_site(options.first, options.forecast)))
+        shown = random_site(options.first, options.forecast)
+        if "showers" in shown.signals:  # a series has no form in TOML
+            print("# The signal showers is drawn at random. Here a constant stands in for it.")
+            shown = overridden(shown, {"signals.showers": 0.2})
+        print(to_toml(shown))
         return
     losses = failures = fallbacks = 0
     for number in range(options.first, options.first + options.sites):

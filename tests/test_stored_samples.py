@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from experiments import load_scenario
+from experiments.bridges.mqtt.bridge import Bridge
 from experiments.bridges.service.store import LIVE, STATE_FORMAT, Store
 from experiments.cli.main import app
 from experiments.controllers.protocol import StepRequest
@@ -30,6 +31,14 @@ def sample(request, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "experiments.runs.runner.run_report", lambda _: ""
     )  # slow, and not at stake
+
+
+@pytest.fixture(params=sorted(path.parent.name for path in SAMPLES.glob("*/home")))
+def home(request, tmp_path, monkeypatch):
+    """The same for the site of format 2, which the first release did not have."""
+    monkeypatch.chdir(shutil.copytree(SAMPLES / request.param, tmp_path / "moved") / "home")
+    monkeypatch.setattr(stored, "code_version", lambda: "99.0+later")
+    monkeypatch.setattr("experiments.runs.runner.run_report", lambda _: "")
 
 
 def flexloop(*arguments):
@@ -120,6 +129,37 @@ def test_a_sweep_over_old_kept_cases_gives_the_old_table_and_deletes_none():
     assert set(then) <= set(now)
     assert now["score_eur"].tolist() == pytest.approx(then["score_eur"].tolist(), rel=0.01)
     assert kept <= set(Path("cases").iterdir())
+
+
+@pytest.mark.usefixtures("home")
+def test_a_home_means_what_it_meant_and_its_checkpoint_finishes():
+    resolved = load_scenario("result/scenario.resolved.toml")
+    assert to_toml(load_scenario("site.toml")) == to_toml(resolved)
+    then, rows_then = read("result/summary.json"), pd.read_csv("result/timeseries.csv")
+    assert "began again" not in flexloop("run", "site.toml", "--out", "stopped", "--resume")
+    now, rows = read("stopped/summary.json"), pd.read_csv("stopped/timeseries.csv")
+    pd.testing.assert_frame_equal(rows[rows_then.columns][:4], rows_then[:4], atol=1e-5)
+    assert layout(then | {"notes": []}) <= layout(now | {"notes": []})
+    assert f"begun by flexloop {then['flexloop']}" in now["notes"][-1]
+
+
+@pytest.mark.usefixtures("home")
+def test_a_bridge_is_still_switched_on_and_goes_on_with_its_log_and_memory():
+    before, rows = STATE_FORMAT.read(Path("state/live.json")), len(pd.read_csv("state/log.csv"))
+    store, said = Store(load_scenario("site.toml"), "mpc", Path("state")), {}
+    now_s = pd.Timestamp("2025-01-13T18:55+01:00").timestamp()
+    bridge = Bridge(store, Path("state"), lambda t, p, _: said.update({t: p}), clock=lambda: now_s)
+    bridge.connected()
+    for _ in range(10):
+        now_s += 60
+        bridge.hear("room", b"20.5", False)
+        bridge.tick()
+    store.close()
+    assert json.loads(said["flexloop/status"])["status"] == "ok"  # on the forecasts that it kept
+    assert "flexloop/command/house/target_c" in said
+    assert len(pd.read_csv("state/log.csv")) == rows + 1
+    after = STATE_FORMAT.read(Path("state/live.json"))
+    assert layout(before["controller"]["estimates"]) <= layout(after["controller"]["estimates"])
 
 
 def test_migrations_run_in_order_from_the_files_version(tmp_path):

@@ -17,6 +17,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from experiments import load_scenario
+from experiments.bridges.mqtt.bridge import Bridge
 from experiments.bridges.service.store import LIVE, STATE_FORMAT, Store
 from experiments.closed_loop.simulation import Simulation
 from experiments.controllers.protocol import StepRequest
@@ -67,6 +68,35 @@ target = "battery.soe_kwh"
 start = 2024-01-08T19:00:00
 end = 2024-01-08T20:00:00
 """
+HOME = """\
+# The kinds, the tariff and the bridge of format 2.
+format = 2
+name = "Sample home"
+period = { start = 2024-01-08T17:00:00, end = 2024-01-09T01:00:00, timezone = "Europe/Oslo" }
+control = { step = "1h", horizon = "4h", forecast = "perfect" }
+currency = { code = "NOK", per_eur = 10 }
+
+[mqtt]
+readings = { "house.room_c" = "room" }
+forecasts = { spot = "forecast/spot", t_out = "forecast/t_out" }
+
+[signals]
+spot = { file = "../data.csv", column = "spot_eur_per_mwh" }
+t_out = { file = "../data.csv", column = "t_out_c" }
+
+[tariff]
+peak_days = 3
+peak_steps = [{ up_to_kw = 5, nok_per_month = 150 }, { up_to_kw = 20, nok_per_month = 400 }]
+
+[components]
+hp = { kind = "heat_pump", heat_max_kw = 6, scop = 4.5 }
+house = { kind = "building", preset = "tek87", emitters = "radiators", commands = ["target_c"] }
+water = { kind = "cylinder", volume_m3 = 0.2, profile = "M" }
+battery = { kind = "battery", capacity_kwh = 10, power_kw = 5 }
+car = { kind = "car", power_kw = 3.6, sessions = { hours = "18:00-07:00", energy_kwh = 8 } }
+"""
+BRIDGE_START_S = 1_736_784_000
+"""2025-01-13 at 17:00 in Oslo."""
 SWEEP = ["--vary", "components.battery.capacity_kwh=8,12", "--controllers", "rule"]
 STOPPED_AFTER_STEPS = 8 + 3
 """The run with the fault has finished, and the one without it has bid."""
@@ -82,25 +112,23 @@ def write_inputs() -> None:
     Path("data.csv").write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_results() -> None:
-    for arguments in (
-        ["run", "site.toml", "--out", "result"],
-        ["sweep", "site.toml", *SWEEP, "--workers", "1", "--cache", "cases", "--out", "sweep"],
-    ):
+def write_results(*commands: list[str]) -> None:
+    for arguments in (["run", "site.toml", "--out", "result"], *commands):
         subprocess.run([sys.executable, "-m", "experiments.cli", *arguments], check=True)
     for report in Path().rglob("*.html"):  # large, and never read back
         report.unlink()
     for path in (*Path().rglob("*.toml"), *Path("sweep").rglob("*.json")):
         text = path.read_text(encoding="utf-8").replace(Path.cwd().as_posix(), "..")
+        text = text.replace(f"{Path.cwd().parent.as_posix()}/data.csv", "../../data.csv")
         path.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_checkpoint() -> None:
+def write_checkpoint(stopped_after_steps: int) -> None:
     simulation, steps = Simulation(load_scenario("site.toml")), iter(range(1, 100))
     checkpoint = Checkpoint(Path("stopped"), simulation, "mpc")
 
     def count() -> None:
-        if next(steps) == STOPPED_AFTER_STEPS - 1:
+        if next(steps) == stopped_after_steps - 1:
             checkpoint.stop()
 
     with suppress(StoppedError):
@@ -144,6 +172,25 @@ def write_state() -> None:
     Path("exchanges.json").write_text(json.dumps(exchanges) + "\n", encoding="utf-8")
 
 
+def write_bridge() -> None:
+    """Switched on by its owner, and two steps into its work."""
+    store, now_s = Store(load_scenario("site.toml"), "mpc", Path("state")), BRIDGE_START_S
+    bridge = Bridge(store, Path("state"), lambda *_: None, clock=lambda: now_s)
+    bridge.connected()
+    bridge.hear("flexloop/control/set", b"ON", False)
+    hourly = {"start": BRIDGE_START_S, "step": "1h"}
+    for name, value in (("spot", 50), ("t_out", -2)):
+        forecast = json.dumps(hourly | {"values": [value] * 31}).encode()
+        bridge.hear(f"forecast/{name}", forecast, False)
+    while now_s < BRIDGE_START_S + 5400:
+        now_s += 60
+        bridge.hear("room", b"20.5", False)
+        bridge.tick()
+    store.close()
+    for name in ("lock", "replay.toml"):  # of this machine, and written anew
+        Path("state", name).unlink(missing_ok=True)
+
+
 def main() -> None:
     target = SAMPLES / version("flexloop")
     if target.exists() and sys.argv[1:] != ["--replace"]:
@@ -151,9 +198,27 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         with chdir(scratch):
             write_inputs()
-            write_results()
-            write_checkpoint()
+            write_results(
+                [
+                    "sweep",
+                    "site.toml",
+                    *SWEEP,
+                    "--workers",
+                    "1",
+                    "--cache",
+                    "cases",
+                    "--out",
+                    "sweep",
+                ]
+            )
+            write_checkpoint(STOPPED_AFTER_STEPS)
             write_state()
+            Path("home").mkdir()
+        with chdir(Path(scratch, "home")):
+            Path("site.toml").write_text(HOME, encoding="utf-8", newline="\n")
+            write_results()
+            write_checkpoint(4)
+            write_bridge()
         shutil.rmtree(target, ignore_errors=True)
         shutil.copytree(scratch, target)
 
