@@ -31,10 +31,16 @@ def hours(since, until):
 
 
 def unwatched(scenario):
+    filled = monitor.Timeline.filled
+
+    def tail_only(timeline, now_s, count):
+        """The plan's tail is still needed. Only the stand-in for a lost forecast is withheld."""
+        return filled(timeline, now_s, count) if count > scenario.horizon_steps else None
+
     with (
         patch.object(monitor, "check_sensors"),
         patch.object(monitor, "check_machine"),
-        patch.object(monitor.Timeline, "filled", return_value=None),
+        patch.object(monitor.Timeline, "filled", tail_only),
     ):
         return run(scenario).summary
 

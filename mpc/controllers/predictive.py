@@ -212,10 +212,11 @@ class Mpc(BuiltIn):
         """Shares of the time would hide a dear start, and the peak that a least load sets.
 
         They also make a start look cheaper later than now. Only a backup bounds that mistake.
+        And a long pattern is worth its search where the demand for heat is known and fixed.
         """
         committed = any(switch.committed for switch in problem.switches)
-        backed = backup_heat_kw(self.site.components)
-        if committed or self._model.peak or self._uncertainty.exact or not backed:
+        firm = self._uncertainty.exact and not self._model.has_building
+        if committed or firm or self._model.peak or not backup_heat_kw(self.site.components):
             return problem.near_steps
         runs = (max(switch.min_on_steps, switch.min_off_steps) for switch in problem.switches)
         return min(whole_steps(self.site.step_s, max(runs, default=0)), problem.near_steps)

@@ -15,8 +15,8 @@ GROWTH = 1 / 8
 LONGEST_S = 4 * HOUR_S
 """Longer steps would no longer tell day from night."""
 WHOLE_S, WHOLE_STEPS = 90 * MINUTE_S, 3
-"""Where forecasts err, a plan switches machines on or off for at least this long.
-Later choices would change anyway, and an LP's shares stand for them better than a stale pattern."""
+"""A plan switches machines on or off for at least this long. Later choices would change anyway,
+and an LP's shares can stand for them better than a stale pattern."""
 
 Over = Literal["mean", "min", "max", "last"]
 """How a long step's value follows from those of the control steps in it."""
