@@ -31,11 +31,11 @@ def hours(since, until):
 
 
 def unwatched(scenario):
-    filled = monitor.Timeline.filled
+    filled, horizon_s = monitor.Timeline.filled, scenario.control.horizon.total_seconds()
 
     def tail_only(timeline, now_s, count):
         """The plan's tail is still needed. Only the stand-in for a lost forecast is withheld."""
-        return filled(timeline, now_s, count) if count > scenario.horizon_steps else None
+        return filled(timeline, now_s, count) if count * scenario.step_s > horizon_s else None
 
     with (
         patch.object(monitor, "check_sensors"),
