@@ -8,6 +8,7 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from experiments import load_scenario, run
@@ -28,6 +29,14 @@ def ten_houses() -> dict[str, Any]:
     return TWO_DAYS | removed | {"components": components, "reserves.sold_kw": sold_kw}
 
 
+def peak_mb() -> float:
+    """On Linux, `ru_maxrss` would start from the parent's peak."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
 def measured(
     controller: str, overrides: dict[str, Any], name: str = "house"
 ) -> tuple[float, float, int]:
@@ -37,9 +46,7 @@ def measured(
     started_s = time.process_time()
     run(scenario, controller)
     cpu_s = time.process_time() - started_s
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_mb = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    return cpu_s, peak_mb, scenario.steps * scenario.step_s // 60
+    return cpu_s, peak_mb(), scenario.steps * scenario.step_s // 60
 
 
 def main() -> float:
@@ -57,9 +64,9 @@ def main() -> float:
     for label, case in cases.items():
         # A fresh process for each, so that the peak is its own.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            cpu_s, peak_mb, minutes = pool.submit(measured, *case).result()
+            cpu_s, used_mb, minutes = pool.submit(measured, *case).result()
         print(
-            f"{label:26} {cpu_s:7.1f} s {peak_mb:6.0f} MB {minutes / cpu_s:9,.0f} minutes a second",
+            f"{label:26} {cpu_s:7.1f} s {used_mb:6.0f} MB {minutes / cpu_s:9,.0f} minutes a second",
             flush=True,
         )
         seconds.append(cpu_s)
