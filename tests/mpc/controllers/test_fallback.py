@@ -123,6 +123,7 @@ def test_a_controller_restored_without_its_cache_keeps_its_estimates():
 def test_an_old_plan_ends_where_it_runs_a_machine_for_a_share_of_the_time(monkeypatch):
     """The CHP's 2 kW are a third of its most, which rounded would stop it."""
     components = {"heat": load(2, "heat"), "chp": CHP | {"min_load": 0.1}}
+    components["boiler"] = BOILER | {"efficiency": 0.1}  # too poor to be used
     control = {"forecast": "realistic", "step": "15min", "horizon": "6h"}
     first = iter([Search.run])
     monkeypatch.setattr(Search, "run", lambda *args: next(first, fail)(*args))

@@ -11,22 +11,27 @@ from mpc.optimisation.linear import LinearModel
 from mpc.optimisation.problem import Problem, Switch
 from mpc.optimisation.program import Program
 from mpc.optimisation.search import Search
-from sites import CHP, load, site
+from sites import BOILER, CHP, load, site
 
 
 @pytest.mark.parametrize(
-    ("step", "chp", "exact", "whole_steps"),
+    ("step", "chp", "exact", "backed", "whole_steps"),
     [
-        ("15min", {}, False, 6),  # an hour and a half
-        ("1h", {}, False, 3),
-        ("1h", {"min_on": "2h"}, False, 4),
-        ("1h", {"min_on": "4h"}, False, 6),  # the whole horizon
-        ("1h", {"start_cost_eur": 1}, False, 6),
-        ("1h", {}, True, 6),
+        ("15min", {}, False, True, 6),  # an hour and a half
+        ("1h", {}, False, True, 3),
+        ("1h", {"min_on": "2h"}, False, True, 4),
+        ("1h", {"min_on": "4h"}, False, True, 6),  # the whole horizon
+        ("1h", {"start_cost_eur": 1}, False, True, 6),
+        ("1h", {}, True, True, 6),
+        ("1h", {}, False, False, 6),
     ],
 )
-def test_a_machine_is_on_or_off_at_first_and_then_runs_for_a_share(step, chp, exact, whole_steps):
+def test_a_machine_is_on_or_off_at_first_and_then_runs_for_a_share(
+    step, chp, exact, backed, whole_steps
+):
     components = {"heat": load(2, "heat"), "chp": CHP | {"min_load": 0.1} | chp}
+    if backed:  # by a boiler too poor to be used
+        components["boiler"] = BOILER | {"efficiency": 0.1}
     control, tariff = {"step": step, "horizon": "6h"}, {"gas_eur_per_mwh": 50}
     simulation = Simulation(site(components, 1, control=control, tariff=tariff))
     on = Mpc(simulation.site, exact=exact).decide(simulation.observe()).plan["chp.on"]
