@@ -19,8 +19,10 @@ def capped_kw(step: Step, name: str, power_kw: float, share: float = 1.0) -> flo
 
 def power_cap(model: Model[Any], step: Step, stand_in: bool, carrier: str) -> dict[str, float]:
     """None is set where the demand that it would hold back costs more, and has no `stand_in`."""
+    if not step.limited(model.name):
+        return {}
     wanted = must_serve(model, step, carrier) or (carrier == "heat" and rooms_first(model, step))
-    if not step.limited(model.name) or (wanted and not stand_in):
+    if wanted and not stand_in:
         return {}
     return {"power_max_kw": capped_kw(step, model.name, step[model.key("power_kw")])}
 

@@ -110,10 +110,10 @@ class Margins:
     ) -> Values:
         """`values` are the site's, for each control step."""
         window, uncertainty, found = observation.forecast, self.uncertainty, Values()
+        near = problem.near_steps
         outcomes_of = cache(lambda bus: uncertainty.outcomes(bus, window, own))
         for guard in self._guards:
             if guard.bus in problem.held_kwh:
-                near = problem.near_steps
                 found |= self._reserve(guard, observation, near, own, values, outcomes_of)
         if "margin.heat.exposed" in problem.parameters:
             found["margin.heat.exposed"] = self._exposed("heat", outcomes_of("heat"), own)
